@@ -32,7 +32,7 @@ bench: $(READY)
 	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
 
 estimates: $(READY)
-	$(BIN)/python -m covlib.report.estimates
+	$(BIN)/python -m covlib.publishing.estimates
 
 lock: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

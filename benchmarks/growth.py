@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from covlib import fit_secird, load_bulletin, paper_area
-from covlib.analysis.ensemble import perturb
-from covlib.analysis.reporting import add_reporting_noise
+from covlib.datasets.reporting import add_reporting_noise
+from covlib.secird.ensemble import perturb
 
 area = paper_area("Veneto")
 fit = fit_secird(load_bulletin("Veneto", data="sample"), area)

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from covlib import read_counts
-from covlib.analysis.any_wave import fit_wave
-from covlib.analysis.bootstrap import rt_interval, smoothed_outbreak
-from covlib.analysis.reporting import add_reporting_noise
-from covlib.datasets.second_wave import true_second_wave
+from covlib.datasets.reporting import add_reporting_noise
+from covlib.secird.any_wave import fit_wave
+from covlib.secird.bootstrap import rt_interval, smoothed_outbreak
+from covlib.secird.second_wave import true_second_wave
 
 
 def waves(days):

@@ -18,11 +18,11 @@ from scipy import optimize
 from scipy.integrate import odeint
 
 from covlib import load_bulletin, paper_area
-from covlib.analysis.windows import WINDOW_DAYS, fit_opening, fit_windows
 from covlib.engine import symbolic
 from covlib.engine.fitting import least_squares
 from covlib.engine.solve import integrate
-from covlib.models.secird import SECIRD, WINDOW_PARAMETERS
+from covlib.secird.model import SECIRD, WINDOW_PARAMETERS
+from covlib.secird.windows import WINDOW_DAYS, fit_opening, fit_windows
 
 REGION, ACCURACY = "Veneto", 1e-6
 BOUNDS = {name: SECIRD.bounds[name] for name in WINDOW_PARAMETERS}

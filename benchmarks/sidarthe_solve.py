@@ -15,9 +15,9 @@ import pandas as pd
 from _sbml import sbml
 
 from covlib import load_bulletin
-from covlib.analysis.calibration import Problem, calibrate, fitted_series
 from covlib.engine.solve import integrate
-from covlib.models.sidarthe import SIDARTHE
+from covlib.sidarthe.calibration import Problem, calibrate, fitted_series
+from covlib.sidarthe.model import SIDARTHE
 
 ACCURACY = 1e-6
 MEMBERS = 96  # about one Jacobian of the calibration

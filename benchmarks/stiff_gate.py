@@ -12,11 +12,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from covlib import load_bulletin, paper_area
-from covlib.analysis.capacity import bed_limits, fit_capacity
-from covlib.datasets.beds import CAPACITY_END, paper_beds
 from covlib.engine import symbolic
 from covlib.engine.solve import integrate
-from covlib.models.secird_variants import CAPACITY
+from covlib.secird.beds import CAPACITY_END, paper_beds
+from covlib.secird.capacity import bed_limits, fit_capacity
+from covlib.secird.variants import CAPACITY
 
 
 def main(region="Lombardia"):

@@ -1,40 +1,13 @@
 """Models and data behind an executable book on Italy's first COVID-19 wave.
 
-The names in `__all__` are the public interface. They load on first use, which keeps the command
-line quick.
+The public names are listed in `__init__.pyi`, here and in each package. Editors read that list,
+and each name loads on first use, which keeps importing instant.
 """
 
-import importlib
-from typing import Any
+import lazy_loader
 
-_HOMES = {
-    "Area": "analysis.windows",
-    "ChapterError": "errors",
-    "Definition": "engine.model",
-    "Flow": "engine.model",
-    "InputError": "errors",
-    "Model": "engine.model",
-    "Parameter": "engine.model",
-    "State": "engine.model",
-    "build_book": "report.site",
-    "estimate_ifr": "analysis.ifr",
-    "fit_counts": "report.fit",
-    "fit_secird": "analysis.windows",
-    "load_bulletin": "datasets.bulletin",
-    "paper_area": "datasets.assumptions",
-    "read_counts": "datasets.counts",
-    "reproduction_number": "engine.symbolic",
-    "run_chapter": "report.page",
-    "simulate": "engine.solve",
-}
-__all__ = list(_HOMES)
+from covlib._released import forward_old_names
+from covlib._version import __version__ as __version__
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'covlib' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"covlib.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+forward_old_names()

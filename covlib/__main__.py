@@ -1,5 +1,5 @@
 import sys
 
-from covlib.cli import main
+from covlib.commands.main import main
 
 sys.exit(main())

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from covlib import InputError, fit_counts, load_bulletin, read_counts
-from covlib.analysis.any_wave import fit_wave
-from covlib.analysis.bootstrap import smoothed_outbreak
-from covlib.analysis.diagnostics import cautions, rt_marks
-from covlib.cli import main
-from covlib.datasets.second_wave import load_second_wave, true_second_wave
-from covlib.report.chapter import Chapter
+from covlib.commands.main import main
+from covlib.publishing.chapter import Chapter
+from covlib.secird.any_wave import fit_wave
+from covlib.secird.bootstrap import smoothed_outbreak
+from covlib.secird.diagnostics import cautions, rt_marks
+from covlib.secird.second_wave import load_second_wave, true_second_wave
 
 POPULATION = 10_060_574
 

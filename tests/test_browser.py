@@ -15,9 +15,9 @@ import yaml
 from playwright.sync_api import expect, sync_playwright
 
 from covlib import build_book
+from covlib.commands.init import copy_book
 from covlib.files import PROJECT
-from covlib.report.notebooks import chapter_names, read_notebook
-from covlib.report.workspace import copy_book
+from covlib.publishing.notebooks import chapter_names, read_notebook
 
 CONTENTS = yaml.safe_load((PROJECT / "_toc.yml").read_text(encoding="utf-8"))
 PAGES = ["index"] + [entry["file"] for part in CONTENTS["parts"] for entry in part["chapters"]]

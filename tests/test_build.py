@@ -14,8 +14,11 @@ import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from covlib import files, run_chapter
-from covlib.cli import main
-from covlib.report import page, site  # noqa: F401 (loaded, so that the fixture can redirect them)
+from covlib.commands.main import main
+from covlib.publishing import (
+    page,  # noqa: F401 (loaded, so that the fixture can redirect them)
+    site,  # noqa: F401 (loaded, so that the fixture can redirect them)
+)
 
 SETTINGS = 'label = "plain"\nsize = 2\nend = "2020-07-23"\ndata = "auto"'
 SAVE = """import os, pathlib, uuid

@@ -7,13 +7,13 @@ from scipy.integrate import solve_ivp
 from scipy.special import expit
 
 from covlib import Flow, InputError, Model, State, load_bulletin, paper_area, simulate
-from covlib.analysis.capacity import bed_limits, excess_deaths, fit_capacity, with_beds
-from covlib.analysis.scenarios import with_testing
-from covlib.analysis.windows import WindowFit
-from covlib.datasets.beds import CAPACITY_END, paper_beds, published_beds
 from covlib.engine.solve import integrate
-from covlib.models.secird import SECIRD
-from covlib.models.secird_variants import CAPACITY
+from covlib.secird.beds import CAPACITY_END, paper_beds, published_beds
+from covlib.secird.capacity import bed_limits, excess_deaths, fit_capacity, with_beds
+from covlib.secird.model import SECIRD
+from covlib.secird.scenarios import with_testing
+from covlib.secird.variants import CAPACITY
+from covlib.secird.windows import WindowFit
 
 DAYS = pd.date_range("2020-02-24", periods=45, name="date")
 AREA = paper_area("Lombardia")

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from covlib.files import PROJECT
-from covlib.report.estimates import write_estimates
-from covlib.report.notebooks import chapter_names
-from covlib.report.runner import run_chapters
+from covlib.publishing.estimates import write_estimates
+from covlib.publishing.notebooks import chapter_names
+from covlib.publishing.runner import run_chapters
 
 
 @pytest.fixture(scope="module")

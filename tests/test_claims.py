@@ -3,8 +3,8 @@ import datetime
 import pandas as pd
 import pytest
 
-from covlib.report.claims import Claim, Finding, published_claims, score, verdict
-from covlib.report.tables import write_csv
+from covlib.publishing.claims import Claim, Finding, published_claims, score, verdict
+from covlib.publishing.tables import write_csv
 
 TEN = Claim("A number", "A paper", 10, "Rounding", tolerance=1)
 APRIL = Claim("A day", "A paper", datetime.date(2020, 4, 10), "Weekends", tolerance=2)

@@ -6,8 +6,8 @@ import nbformat
 import pandas as pd
 import pytest
 
-from covlib.cli import main
-from covlib.report.notebooks import chapter_names
+from covlib.commands.main import main
+from covlib.publishing.notebooks import chapter_names
 
 
 def test_fit_writes_tables_and_says_when_they_are_simulated(tmp_path, capsys):
@@ -72,6 +72,6 @@ def test_a_student_copy_has_exercises_without_solutions_and_overwrites_nothing(t
 
 
 def test_the_command_line_starts_without_the_heavy_libraries():
-    program = "import sys, covlib.cli; print(*sys.modules)"
+    program = "import sys, covlib.commands.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numba", "sympy", "matplotlib", "pandas"} & set(loaded)

@@ -14,7 +14,7 @@ from covlib import Flow, InputError, Model, Parameter, State, reproduction_numbe
 from covlib.engine import symbolic
 from covlib.engine.fitting import least_squares
 from covlib.engine.solve import integrate
-from covlib.models.secird import SECIRD
+from covlib.secird.model import SECIRD
 from covlib.views.model_card import flow_diagram
 
 SIR = Model(

@@ -6,14 +6,15 @@ import pytest
 from scipy import stats
 
 from covlib import InputError, estimate_ifr, paper_area
-from covlib.analysis.association import association, distance_correlation
-from covlib.analysis.ifr_mcmc import sample_posterior
-from covlib.datasets import mortality, sources
+from covlib.datasets import sources
 from covlib.datasets.areas import istat_regions
 from covlib.datasets.boundaries import load_boundaries
-from covlib.datasets.mortality import PERIOD, deaths_by_age, estimate_region
-from covlib.datasets.serosurvey import load_serosurvey
 from covlib.datasets.sources import DataUnavailableError
+from covlib.ifr import mortality
+from covlib.ifr.correlations import association, distance_correlation
+from covlib.ifr.mcmc import sample_posterior
+from covlib.ifr.mortality import PERIOD, deaths_by_age, estimate_region
+from covlib.ifr.serosurvey import load_serosurvey
 
 LEVELS = [0.025, 0.5, 0.975]
 

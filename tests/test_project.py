@@ -16,11 +16,15 @@ from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 
 import covlib
+from covlib._released import MOVED
 from covlib.files import PROJECT
-from covlib.report.claims import VERDICTS
-from covlib.report.notebooks import chapter_names, defaults
+from covlib.publishing.claims import VERDICTS
+from covlib.publishing.notebooks import chapter_names, defaults
 
-LAYERS = ["__main__", "cli", "report", "views", "datasets", "analysis", "models", "engine"]
+LAYERS = [
+    *("__init__", "__main__", "commands", "publishing", "secird", "ifr", "bergamo", "sidarthe"),
+    *("tracking", "reading", "views", "datasets", "engine"),
+]
 
 
 def test_imports_run_one_way():
@@ -34,10 +38,14 @@ def test_imports_run_one_way():
             for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
         }
     graphlib.TopologicalSorter(imports).prepare()  # raises on a cycle
+    upward = set()
     for module, used in imports.items():
         layer = module.split(".")[1]
         above = LAYERS[: LAYERS.index(layer)] if layer in LAYERS else LAYERS
-        assert not {name.split(".")[1] for name in used} & set(above), module
+        upward |= {(module, name) for name in used & set(imports) if name.split(".")[1] in above}
+        assert not {name.removeprefix("covlib.") for name in used} & set(MOVED), module
+    # The sample of the bulletin is simulated from the SECIRD fits.
+    assert upward == {("covlib.datasets.bulletin", "covlib.secird.sample")}
 
 
 def test_the_pins_satisfy_pyproject_and_conda_reads_them():

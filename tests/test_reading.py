@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covlib import InputError, read_counts
-from covlib.cli import main
-from covlib.datasets import spreadsheet
+from covlib.commands.main import main
+from covlib.reading import spreadsheet
 
 HEADERS = [
     ["date", "region", "home", "ward", "icu", "dead"],

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from covlib import InputError
-from covlib.analysis.reconstruction import (
+from covlib.bergamo.reconstruction import (
     back_project,
     delay_probabilities,
     excess_deaths,

@@ -18,10 +18,10 @@ import pytest
 from conftest import absent
 
 import covlib
-from covlib.cli import main
+from covlib.commands.main import main
 from covlib.files import PROJECT
-from covlib.report.notebooks import chapter_names, defaults, read_notebook
-from covlib.report.runner import run_chapters
+from covlib.publishing.notebooks import chapter_names, defaults, read_notebook
+from covlib.publishing.runner import run_chapters
 
 RELEASE = "ffacc59"
 # The header of each table that the release wrote, by chapter or command.
@@ -101,8 +101,8 @@ def test_public_names_keep_their_arguments(release):
         import covlib, inspect, json
         names = [name for name in covlib.__all__ if not name.endswith("Error")]
         print(json.dumps({
-            name: [(p.name, p.kind.name, p.default is p.empty) for p in signature.parameters.values()]
-            for name in names for signature in [inspect.signature(getattr(covlib, name))]
+            name: [(p.name, p.kind.name, p.default is p.empty) for p in found.parameters.values()]
+            for name in names for found in [inspect.signature(getattr(covlib, name))]
         }))"""
     for name, released in json.loads(python(release, "-c", program)).items():
         assert name in covlib.__all__

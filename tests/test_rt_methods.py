@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from covlib import InputError, fit_secird, load_bulletin, paper_area
-from covlib.analysis import bootstrap
-from covlib.analysis.anomalies import running_total_anomalies
-from covlib.analysis.renewal import renewal_rt, serial_interval
-from covlib.analysis.reporting import add_reporting_noise
-from covlib.datasets.sample import true_outbreaks
+from covlib.datasets.reporting import add_reporting_noise
+from covlib.reading.anomalies import running_total_anomalies
+from covlib.secird import bootstrap
+from covlib.secird.sample import true_outbreaks
+from covlib.tracking.renewal import renewal_rt, serial_interval
 
 WEIGHTS = serial_interval(6.6, 4.9)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from covlib import InputError, fit_secird, load_bulletin, paper_area
-from covlib.analysis.scenarios import START_DAYS, compare, with_testing
-from covlib.datasets.sample import true_outbreaks
+from covlib.secird.sample import true_outbreaks
+from covlib.secird.scenarios import START_DAYS, compare, with_testing
 
 
 @pytest.fixture(scope="module")

@@ -11,14 +11,14 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 from covlib import InputError, load_bulletin
-from covlib.analysis.periods import RATES, Outbreak, Study, fit, profile, random_starts
-from covlib.analysis.reconstruction import back_project, excess_deaths, low_pass, still_in_bed
-from covlib.datasets.bergamo import POPULATION, load_bergamo
-from covlib.datasets.eight_series import SYMBOLS, read_eight_series
+from covlib.bergamo.eight_series import SYMBOLS, read_eight_series
+from covlib.bergamo.inputs import POPULATION, load_bergamo
+from covlib.bergamo.model import SIAT3HE
+from covlib.bergamo.periods import RATES, Outbreak, Study, fit, profile, random_starts
+from covlib.bergamo.reconstruction import back_project, excess_deaths, low_pass, still_in_bed
 from covlib.datasets.province_deaths import load_province_deaths
 from covlib.engine.solve import simulate
 from covlib.engine.symbolic import reproduction_number
-from covlib.models.siat3he import SIAT3HE
 
 SPRING = pd.date_range("2020-02-20", "2020-04-30", name="date")
 LOCKDOWNS = list(pd.to_datetime(["2020-03-10", "2020-03-26"]))

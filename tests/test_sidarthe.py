@@ -7,8 +7,9 @@ from scipy import optimize
 from scipy.integrate import solve_ivp
 
 from covlib import InputError, load_bulletin, simulate
-from covlib.analysis import calibration
-from covlib.analysis.calibration import (
+from covlib.files import PROJECT
+from covlib.sidarthe import calibration
+from covlib.sidarthe.calibration import (
     BREAKS,
     FITTED_SERIES,
     VARIANTS,
@@ -16,10 +17,9 @@ from covlib.analysis.calibration import (
     calibrate,
     fitted_series,
 )
-from covlib.analysis.lockdown import PROJECTED_DAYS, SEASONS, Policy, Projection, project
-from covlib.analysis.sidarthe_fits import Fits, basic_reproduction
-from covlib.files import PROJECT
-from covlib.models.sidarthe import CAPPED, INFECTED, SIDARTHE, TIED
+from covlib.sidarthe.fits import Fits, basic_reproduction
+from covlib.sidarthe.lockdown import PROJECTED_DAYS, SEASONS, Policy, Projection, project
+from covlib.sidarthe.model import CAPPED, INFECTED, SIDARTHE, TIED
 
 DAYS = pd.date_range("2020-02-24", "2020-06-24")
 # One rounded fit of variant P. What it leads to was computed with a separate implementation.

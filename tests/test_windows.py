@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from covlib import InputError, fit_secird, load_bulletin, paper_area
-from covlib.analysis.ensemble import perturb
-from covlib.analysis.windows import first_below_one, fit_error
 from covlib.datasets.areas import published_areas
-from covlib.datasets.sample import true_outbreaks
 from covlib.engine.fitting import least_squares, spread_starts
-from covlib.models.secird import SECIRD, WINDOW_PARAMETERS
+from covlib.secird.ensemble import perturb
+from covlib.secird.model import SECIRD, WINDOW_PARAMETERS
+from covlib.secird.sample import true_outbreaks
+from covlib.secird.windows import first_below_one, fit_error
 
 STORED_AREAS = ["Italy", "Lombardia", "Veneto", "Emilia-Romagna", "Piemonte"]
 

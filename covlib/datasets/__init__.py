@@ -1,1 +1,5 @@
-"""Pinned downloads, a reader for each format, the papers' inputs and the simulated sample."""
+"""Pinned downloads, the bulletin and Italy's areas."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

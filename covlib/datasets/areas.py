@@ -2,27 +2,27 @@
 
 from collections.abc import Iterable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from covlib.datasets.cells import name_key, quoted
 from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT
-
-if TYPE_CHECKING:
-    from covlib.analysis.windows import Area
+from covlib.text import name_key, quoted
 
 LOCKDOWN = (pd.Timestamp("2020-03-08"), pd.Timestamp("2020-05-17"))  # as the paper marks it
 PAPER_END = "2020-07-23"
 _TRENTINO = dict.fromkeys(["P.A. Bolzano", "P.A. Trento"], "Trentino-Alto Adige")
 
 
+def published_table(name: str) -> pd.DataFrame:
+    """Figures that a paper prints or assumes: `data/published/NAME.csv`."""
+    return pd.read_csv(PROJECT / "data" / "published" / f"{name}.csv", comment="#")
+
+
 @cache
 def published_areas() -> pd.DataFrame:
     """Population, undetected fraction and first cases by area, Italy first, as published."""
-    table = PROJECT / "data" / "published" / "secird_areas.csv"
-    return pd.read_csv(table, comment="#", index_col="region")
+    return published_table("secird_areas").set_index("region")
 
 
 @cache
@@ -51,21 +51,6 @@ def population_of(name: str, given: float | None) -> float:
     if given is None and name_key(name) not in known:
         raise InputError(f"Give the population of {quoted(name)}, in persons: --population N.")
     return known[name_key(name)] if given is None else given
-
-
-def published_area(region: str) -> "Area":
-    """The paper's assumptions for an area, as the model takes them.
-
-    An undetected fraction below the asymptomatic share (Campania's) would make a compartment
-    negative, so it is raised to that share, the nearest feasible value.
-    """
-    from covlib.analysis.windows import Area  # slow to import, and `covlib check` does without
-    from covlib.models.secird import ASYMPTOMATIC_SHARE
-
-    name = region_name(region)
-    published = published_areas().loc[name]
-    undetected = max(published["undetected"], ASYMPTOMATIC_SHARE)
-    return Area(name, published["population"], undetected, published["first_cases"])
 
 
 def _spelling(name: str, names: Iterable[str]) -> str:

@@ -46,7 +46,7 @@ def load_bulletin(region: str, end: Day | None = PAPER_END, data: str = "auto") 
 @cache
 def _regions(data: str) -> pd.DataFrame:
     if data == "sample":
-        from covlib.datasets.sample import simulated_bulletin
+        from covlib.secird.sample import simulated_bulletin
 
         return simulated_bulletin()
     wanted = {"denominazione_regione": "region", "data": "date", **COLUMNS}

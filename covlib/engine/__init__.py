@@ -1,1 +1,5 @@
-"""From a list of flows to a compiled integrator and least squares. Knows no disease."""
+"""Flows to compiled code, algebra, least squares and profiles. Knows no disease."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,1 +1,5 @@
-"""Figures and tables. Nothing here fits."""
+"""The page's tools: the style, dates in words, model cards and sliders."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

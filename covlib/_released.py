@@ -1,0 +1,92 @@
+"""The module names of earlier releases, which users' copies of the book still import."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each old module, and the modules that now hold its names.
+MOVED = {
+    "analysis": "",
+    "models": "",
+    "report": "",
+    "analysis.anomalies": "reading.anomalies",
+    "analysis.any_wave": "secird.any_wave",
+    "analysis.association": "ifr.correlations",
+    "analysis.bootstrap": "secird.bootstrap",
+    "analysis.calibration": "sidarthe.calibration",
+    "analysis.capacity": "secird.capacity",
+    "analysis.death_counts": "ifr.death_counts",
+    "analysis.diagnostics": "secird.diagnostics",
+    "analysis.ensemble": "secird.ensemble",
+    "analysis.identifiability": "engine.profiles secird.identifiability",
+    "analysis.ifr": "ifr.posterior",
+    "analysis.ifr_mcmc": "ifr.mcmc",
+    "analysis.lockdown": "sidarthe.lockdown",
+    "analysis.periods": "bergamo.periods",
+    "analysis.reconstruction": "bergamo.reconstruction",
+    "analysis.renewal": "tracking.renewal",
+    "analysis.reporting": "datasets.reporting",
+    "analysis.scenarios": "secird.scenarios",
+    "analysis.sidarthe_fits": "sidarthe.fits",
+    "analysis.windows": "secird.windows",
+    "cli": "commands.main",
+    "datasets.assumptions": "secird.assumptions",
+    "datasets.beds": "secird.beds",
+    "datasets.bergamo": "bergamo.inputs",
+    "datasets.cells": "reading.cells",
+    "datasets.counts": "reading.counts",
+    "datasets.eight_series": "bergamo.eight_series",
+    "datasets.mortality": "ifr.mortality",
+    "datasets.roles": "reading.roles",
+    "datasets.sample": "secird.sample",
+    "datasets.second_wave": "secird.second_wave",
+    "datasets.serosurvey": "ifr.serosurvey",
+    "datasets.spreadsheet": "reading.spreadsheet",
+    "engine.cube": "sidarthe.cube",
+    "models.secird": "secird.model",
+    "models.secird_variants": "secird.variants",
+    "models.siat3he": "bergamo.model",
+    "models.sidarthe": "sidarthe.model",
+    "report.chapter": "publishing.chapter",
+    "report.check": "commands.check",
+    "report.claims": "publishing.claims",
+    "report.estimates": "publishing.estimates",
+    "report.fit": "secird.own_counts",
+    "report.fit_command": "commands.fit",
+    "report.lab": "commands.lab",
+    "report.notebooks": "publishing.notebooks",
+    "report.page": "publishing.page",
+    "report.prose": "publishing.prose",
+    "report.runner": "publishing.runner",
+    "report.site": "publishing.site",
+    "report.summary": "publishing.summary",
+    "report.tables": "publishing.tables",
+    "report.workspace": "commands.init",
+    "views.outbreak": "secird.figures",
+    "views.scenarios": "secird.scenario_figures",
+    "views.wave": "secird.wave_figures",
+}
+
+
+class _Forwarder:
+    """Python's import protocol, for a module that only passes on the names of others."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if not name.startswith("covlib.") or (homes := MOVED.get(name[7:])) is None:
+            return None
+        return ModuleSpec(name, self, is_package=not homes)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        homes = MOVED[module.__name__.removeprefix("covlib.")].split()
+        for home in reversed(homes):
+            names = vars(importlib.import_module(f"covlib.{home}"))
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
+
+
+def forward_old_names() -> None:
+    sys.meta_path.append(_Forwarder())

@@ -1,1 +1,0 @@
-"""One module a method. Nothing here reads a file or draws."""

@@ -1,0 +1,271 @@
+"""Fitting SIAT³HE with rates that are constant within periods, and a free first day.
+
+Time is in days since 1 January of the year in which the series start. A day's flow is what
+happens during it, and its level is the state at its end.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from covlib.bergamo.model import CAPPED_RATES, COUNTING_SIAT3HE, SIAT3HE
+from covlib.engine.model import Floats
+from covlib.engine.solve import integrate
+from covlib.errors import InputError, unknown_name
+
+RATES = SIAT3HE.parameter_names[:-1]
+# The paper does not say which rates change from one period to the next.
+VARYING = {
+    "one": ["transmission"],
+    "six": ["transmission", "worsening_rate", "admission_rate", "icu_transfer_rate",
+            "ward_recovery_rate", "icu_death_rate"],
+    "all": RATES,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How a series enters the objective."""
+
+    state: str
+    weight: float = 1.0
+    daily: bool = True  # the state's increase in a day, not its level
+    scaled: bool = False  # only proportional to the model's, by a factor that is fitted
+
+
+# The paper's eight series with its weights, then our public substitute for the last of them.
+MEASURES = {
+    "infections": Measure("infections", 0.25, scaled=True),
+    "onsets": Measure("onsets", 0.25, scaled=True),
+    "admissions": Measure("admissions"),
+    "ward": Measure("ward", daily=False),
+    "icu_admissions": Measure("icu_admissions"),
+    "icu": Measure("icu", daily=False),
+    "deaths": Measure("dead"),
+    "home_oxygen": Measure("grave_at_home", 0.5, daily=False, scaled=True),
+    "home_deaths": Measure("home_deaths", 0.5),
+}
+
+_PLACE = {name: place for place, name in enumerate(COUNTING_SIAT3HE.state_names)}
+_CAPPED = [RATES.index(name) for name in CAPPED_RATES]
+_CAPS = [RATES.index(cap) for cap, _ in CAPPED_RATES.values()]
+_LOG_BOUNDS = np.log([SIAT3HE.bounds.get(name) or CAPPED_RATES[name][1] for name in RATES])
+_LEAD = (81, 5)  # days from the first infection to the first admission: Bergamo's 1 Dec to 15 Feb
+_DAYS_A_UNIT = 20  # makes a move of the first day about as telling as one of a log-rate
+_DIFFERENCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Daily series named as in `MEASURES`, and the first days of the second and later periods."""
+
+    observed: pd.DataFrame
+    population: float
+    period_starts: Sequence[pd.Timestamp]
+    varying: str = "six"
+
+    def __post_init__(self) -> None:
+        if self.varying not in VARYING:
+            raise unknown_name("choice of varying rates", self.varying, VARYING)
+        first, last = self.observed.index[[0, -1]]
+        starts = pd.DatetimeIndex([first, *self.period_starts])
+        if not (starts.is_monotonic_increasing and starts.is_unique and starts[-1] <= last):
+            raise InputError(
+                f"The periods must start in order, after {first:%Y-%m-%d} and by {last:%Y-%m-%d}, "
+                "the first and last days of the series. Set period_starts, whose default "
+                "is Italy's March 2020."
+            )
+        for name, mean in self.observed.mean().items():
+            if not mean > 0:
+                raise InputError(f"The series {name!r} has no positive count to fit.")
+        if not self.observed["admissions"].max() >= 1:
+            raise InputError("The series must count persons, but no day has a whole admission.")
+        counted = max(self.observed[["admissions", "deaths"]].sum().max(), 1000)
+        if not (isinstance(self.population, int | float) and counted <= self.population < 1e10):
+            raise InputError(
+                f"The population must be a number of persons, for these series at least "
+                f"{counted:,.0f}, not {self.population!r}."
+            )
+
+    def day(self, date: pd.Timestamp | pd.DatetimeIndex) -> Floats:
+        return np.asarray((date - self.date(0)) / pd.Timedelta(days=1))
+
+    def date(self, day: float) -> pd.Timestamp:
+        return pd.Timestamp(self.observed.index[0].year, 1, 1) + pd.Timedelta(days=day)
+
+    @cached_property
+    def first_day_bounds(self) -> Floats:
+        return self.day((self.observed["admissions"] >= 1).idxmax()) - _LEAD
+
+    @cached_property
+    def _midnights(self) -> Floats:
+        return self.day(self.observed.index[0]) + np.arange(len(self.observed) + 1)
+
+    @cached_property
+    def _switches(self) -> Floats:
+        return self.day(pd.DatetimeIndex(self.period_starts))
+
+    @cached_property
+    def _data(self) -> tuple[list[Measure], Floats, Floats]:
+        """Each series' measure, counts, and the factors that turn its errors into an NRMSE."""
+        factors = self.observed.notna() / self.observed.mean() / np.sqrt(self.observed.count())
+        measures = [MEASURES[name] for name in self.observed]
+        return measures, self.observed.fillna(0).to_numpy().T, factors.to_numpy().T
+
+    def run(self, first_day: Floats, rates: Floats, times: Floats) -> Floats:
+        """States (members, times, states) from first days and rates (members, periods, rates)."""
+        seed = np.zeros(len(_PLACE))
+        seed[:2] = self.population - 1, 1
+        # A segment that ends before a member's first day takes no time.
+        durations = np.diff(np.maximum(np.r_[-np.inf, times], first_day[:, None]))
+        schedule = np.searchsorted(self._switches, times)
+        parameters = np.dstack([rates, np.full(rates.shape[:2], self.population)])
+        return integrate(COUNTING_SIAT3HE, seed, parameters, durations, schedule, 0.5)[:, 1:]
+
+    def compare(self, first_day: Floats, rates: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """For each member: its series, their errors (whose norm is the NRMSE), and its totals."""
+        states = self.run(first_day, rates, self._midnights)
+        measures, counts, factors = self._data
+        series = np.empty((len(states), *counts.shape))
+        for row, measure in enumerate(measures):
+            level = states[..., _PLACE[measure.state]]
+            model = level[:, 1:] - level[:, :-1] if measure.daily else level[:, 1:]
+            if measure.scaled:
+                model = model * (model @ counts[row] / (model**2 @ (factors[row] > 0)))[:, None]
+            series[:, row] = model
+        last = states[:, -1]
+        infections = self.population - last[:, _PLACE["susceptible"]]
+        totals = {
+            "first_day": first_day,
+            "infections": infections,
+            "asymptomatic_share": 1 - last[:, _PLACE["onsets"]] / infections,
+            "deaths": last[:, _PLACE["dead"]],
+            "peak_at_home": states[..., _PLACE["grave_at_home"]].max(axis=1),
+        }
+        return series, (series - counts) * factors, totals
+
+
+@dataclass(frozen=True, eq=False)
+class Outbreak:
+    """One solution of the model, seen against a study's series. `rates` has a row a period."""
+
+    study: Study
+    first_day: float
+    rates: pd.DataFrame
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.array([self.first_day]), self.rates[RATES].to_numpy(float)[None]
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """Compartments and running totals at the end of each day, from the first infection."""
+        first, last = self.study.date(self.first_day).floor("D"), self.study.observed.index[-1]
+        days = pd.date_range(first, last, name="date")
+        states = self.study.run(*self._arrays, self.study.day(days) + 1)
+        return pd.DataFrame(states[0], days, list(_PLACE))
+
+    @cached_property
+    def series(self) -> pd.DataFrame:
+        """The model's counterpart of each observed series."""
+        return pd.DataFrame(self.study.compare(*self._arrays)[0][0].T, *self.study.observed.axes)
+
+    @cached_property
+    def nrmse(self) -> pd.Series:
+        errors = self.study.compare(*self._arrays)[1][0]
+        return pd.Series(np.linalg.norm(errors, axis=1), self.study.observed.columns)
+
+    @cached_property
+    def objective(self) -> float:
+        return sum(MEASURES[name].weight * error**2 for name, error in self.nrmse.items())
+
+    @cached_property
+    def totals(self) -> pd.Series:
+        totals = {name: value[0] for name, value in self.study.compare(*self._arrays)[2].items()}
+        derived = {
+            "symptomatic": totals["infections"] * (1 - totals["asymptomatic_share"]),
+            "attack_rate": totals["infections"] / self.study.population,
+            "ifr": totals["deaths"] / totals["infections"],
+        }
+        return pd.Series({"objective": self.objective, **totals, **derived})
+
+
+def random_starts(study: Study, count: int, seed: int = 0) -> list[Outbreak]:
+    """Outbreaks with random rates that grow to a visible size in time and then subside."""
+    if count < 1 or seed < 0:
+        raise InputError("A fit needs at least one start, and a seed that is not negative.")
+    rng = np.random.default_rng(seed)
+    low, high = _LOG_BOUNDS.T
+    starts = []
+    for _ in range(count):
+        rates = pd.Series(np.exp(low + (high - low) * rng.uniform(0.15, 0.85, len(low))), RATES)
+        lead = rng.uniform(20, 45)
+        growth = np.log(0.03 * study.population) / (lead + 12)
+        ailing = rates[["mild_recovery_rate", "worsening_rate", "admission_rate"]].sum()
+        relayed = rates["ailing_transmission"] * rates["onset_rate"] / (growth + ailing)
+        opening = (growth + rates["onset_rate"] + rates["silent_recovery_rate"]) / (1 + relayed)
+        table = pd.DataFrame([rates] * (len(study.period_starts) + 1))
+        table["transmission"] = opening * np.r_[1, 0.2 / table.index[1:]]
+        table.iloc[:, _CAPPED] *= table.iloc[:, _CAPS].to_numpy()
+        starts.append(Outbreak(study, study.first_day_bounds[1] + _LEAD[1] - lead, table))
+    return starts
+
+
+def fit(study: Study, starts: Iterable[Outbreak], **pins: float) -> Outbreak:
+    """The best fit from any of the starts. A pin, such as `infections=250_000`, holds a total."""
+    return min((_descend(study, start, pins) for start in starts), key=lambda found: found[0])[1]
+
+
+def profile(best: Outbreak, quantity: str, values: Iterable[float], **pins: float) -> pd.DataFrame:
+    """The totals of the best fit with `quantity` held at each value, walking out from `best`."""
+    centre = best.totals[quantity]
+    ordered = sorted(values, key=lambda value: abs(value - centre))
+    neighbours, rows = {True: best, False: best}, {}
+    for value in ordered:
+        side = bool(value > centre)
+        neighbours[side] = fit(best.study, [neighbours[side]], **{**pins, quantity: value})
+        rows[value] = neighbours[side].totals
+    return pd.DataFrame(rows).T.sort_index().rename_axis("value")
+
+
+def _descend(study: Study, start: Outbreak, pins: Mapping[str, float]) -> tuple[float, Outbreak]:
+    """A point is the first day, then logarithms: one a rate, or one a period if the rate varies."""
+    periods = len(study.period_starts) + 1
+    varies = np.isin(RATES, VARYING[study.varying])
+    labels = np.arange(len(RATES)) + len(RATES) * np.outer(range(periods), varies)
+    _, firsts, slots = np.unique(labels, return_index=True, return_inverse=True)
+    weights = np.sqrt([MEASURES[name].weight for name in study.observed])[:, None]
+
+    def unpack(points: Floats) -> tuple[Floats, Floats]:
+        rates = np.exp(points[:, 1:])[:, slots.reshape(labels.shape)]
+        rates[..., _CAPPED] *= rates[..., _CAPS]
+        return points[:, 0] * _DAYS_A_UNIT, rates
+
+    def residuals(points: Floats) -> Floats:
+        _, errors, totals = study.compare(*unpack(points))
+        held = [
+            0.5 * (totals[name] - value)
+            if name == "first_day"
+            else 10 * np.log(totals[name] / value)
+            for name, value in pins.items()
+        ]
+        return np.column_stack([(errors * weights).reshape(len(points), -1), *held])
+
+    def jacobian(point: Floats) -> Floats:
+        moved = residuals(point + _DIFFERENCE * np.eye(len(point) + 1, len(point), -1))
+        return (moved[1:] - moved[0]).T / _DIFFERENCE
+
+    logs = np.log(start.rates[RATES].to_numpy(float))
+    logs[:, _CAPPED] -= logs[:, _CAPS]
+    bounds = np.vstack([study.first_day_bounds / _DAYS_A_UNIT, _LOG_BOUNDS[firsts % len(RATES)]]).T
+    point = np.r_[start.first_day / _DAYS_A_UNIT, logs.ravel()[firsts]]
+    point = point.clip(bounds[0] + 1e-2, bounds[1] - 1e-2)  # the search is slow to leave a bound
+    found = least_squares(
+        lambda point: residuals(point[None])[0], point, jacobian, bounds, ftol=1e-5, max_nfev=300
+    )
+    first_day, rates = unpack(found.x[None])
+    return found.cost, Outbreak(study, first_day[0], pd.DataFrame(rates[0], columns=RATES))

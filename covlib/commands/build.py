@@ -1,0 +1,16 @@
+"""`covlib build`: the whole site."""
+
+import argparse
+from pathlib import Path
+
+from covlib.commands.options import add_output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_output(parser, "_build")
+
+
+def run(out: Path, data: str) -> None:
+    from covlib.publishing.site import build_book
+
+    print(f"Open {build_book(out, data)}")

@@ -1,0 +1,251 @@
+"""`covlib fit`: the moving-window fit without a notebook, of the bulletin or of a user's file.
+
+The solver and Matplotlib load last, so that bad input is refused at once.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from covlib.commands.check import describe
+from covlib.commands.options import add_output
+from covlib.commands.reading import add_reading
+from covlib.commands.regions import add_regions, bulletin_areas, for_each_region, stacked
+from covlib.datasets.areas import PAPER_END, population_of, published_areas
+from covlib.datasets.bulletin import load_bulletin
+from covlib.datasets.sources import choose_data
+from covlib.dates import as_day, spell
+from covlib.errors import InputError
+from covlib.files import writing_to
+from covlib.publishing.tables import write_csv
+from covlib.reading.counts import SERIES, Counts, read_counts, read_regions
+from covlib.text import plain
+
+_LATER_WAVE = pd.Timedelta(days=150)  # as long as the paper's period
+_LAST_WINDOW = as_day(PAPER_END) - pd.Timedelta(days=6)
+
+
+@dataclass(frozen=True)
+class _Settings:
+    model: str
+    population: float | None
+    undetected: float | str | None
+    window: int | None
+    force: bool
+    several: bool  # regions were asked for in the plural, so the tables name them
+    data: str = "real"
+
+
+@dataclass(frozen=True)
+class _Result:
+    draw: Callable[..., Any]  # the figure, given its title
+    tables: dict[str, pd.DataFrame]
+    period: str
+    lines: list[str]  # the last one is the finding
+    errors: pd.Series
+    cautions: list[str]
+
+
+def share(text: str) -> float | str:
+    return text if text == "ifr" else float(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", help="your CSV, TSV or xlsx file (the book's bulletin)")
+    add_output(parser)
+    add("--model", choices=("reference", "asymptomatic"), default="reference")
+    add("--population", type=float, metavar="N", help="residents, in persons")
+    add(
+        "--undetected",
+        type=share,
+        metavar="SHARE",
+        help="share of infections missed, or ifr to estimate it from excess deaths "
+        "(the paper's for its wave, else 0.6)",
+    )
+    add("--window", type=int, metavar="DAYS", help="days in a window (7 to 28, by series)")
+    add("--force", action="store_true", help="fit a column that the checks refuse")
+    add_regions(parser)
+    add_reading(parser)
+
+
+def run(
+    out: Path,
+    data: str,
+    model: str,
+    force: bool,
+    file: str | None = None,
+    regions: list[str] | None = None,
+    population: float | None = None,
+    undetected: float | str | None = None,
+    window: int | None = None,
+    **reading: Any,
+) -> None:
+    if model == "asymptomatic" and undetected is not None:
+        raise InputError("--undetected has no place in the asymptomatic model, which fixes it.")
+    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
+    settings = _Settings(model, population, undetected, window, force, several)
+    if file is None:
+        if unused := sorted(set(reading) - {"start", "end", "mask"}):
+            raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")
+        areas = bulletin_areas(regions)
+        settings = replace(settings, data=_choose_data(data, undetected))
+        jobs = {name: partial(_fit_bulletin, name, reading, settings) for name in areas}
+    else:
+        readers = read_regions(file, regions, **reading)
+        jobs = {name: partial(_any_wave, read, settings) for name, read in readers.items()}
+    if population is not None and len(jobs) > 1:
+        print(f"Warning: each region is given the population {population:,.0f}.", file=sys.stderr)
+    print(_write(for_each_region(jobs), settings, out))
+
+
+def _fit_bulletin(name: str, reading: dict[str, Any], settings: _Settings) -> _Result:
+    start = as_day(reading["start"], "start") if "start" in reading else None
+    bulletin = _bulletin(name, start, reading.get("end"), settings.data)
+    if bulletin.index[-1] > as_day(PAPER_END):
+        return _any_wave(partial(read_counts, bulletin, name, **reading), settings)
+    if "mask" in reading:
+        bulletin = read_counts(bulletin, mask=reading["mask"]).table
+    return _first_wave(name, bulletin, start, settings)
+
+
+def _choose_data(mode: str, undetected: float | str | None) -> str:
+    if undetected != "ifr":
+        return choose_data(mode, ["bulletin"]).announce().data
+    from covlib.ifr.mortality import ESTIMATE_FILES
+
+    return choose_data(mode, ESTIMATE_FILES).announce().data
+
+
+def _bulletin(name: str, start: pd.Timestamp | None, end: str | None, data: str) -> pd.DataFrame:
+    """Up to `end`, which is by default the paper's, or as far again from a later start."""
+    if end is None and start and start > _LAST_WINDOW:
+        last = load_bulletin(name, None, data).index[-1]
+        end = max(start, min(start + _LATER_WAVE, last))
+    return load_bulletin(name, PAPER_END if end is None else end, data)[SERIES]
+
+
+def _first_wave(
+    name: str, observed: pd.DataFrame, first: pd.Timestamp | None, settings: _Settings
+) -> _Result:
+    """The paper's procedure, which always runs from the first case."""
+    from covlib.secird.assumptions import paper_area
+    from covlib.secird.figures import summary_figure
+    from covlib.secird.windows import WINDOW_DAYS, first_below_one, fit_error, fit_secird
+
+    area = paper_area(name, settings.undetected, settings.data)
+    area = replace(area, population=population_of(name, settings.population))
+    published, note = published_areas().loc[name, "undetected"], ""
+    if settings.model == "asymptomatic":
+        area = area.without_hidden_illness()
+    elif settings.undetected is None and area.undetected != published:
+        note = f" (the published {published:g} is infeasible)"
+    fit = fit_secird(observed, area, WINDOW_DAYS if settings.window is None else settings.window)
+    rt, trajectory = fit.rt[first:], fit.trajectory[first:]
+    if rt.empty:
+        raise InputError(f"No window starts on or after {first:%Y-%m-%d}: move --end later.")
+    return _Result(
+        lambda title: summary_figure(title, observed[first:], trajectory, rt),
+        {"rt": rt.to_frame(), "trajectory": trajectory, "parameters": fit.parameters[first:]},
+        f"{spell(rt.index[0])} to {spell(observed.index[-1], year=True)}",
+        [
+            f"Undetected fraction: {area.undetected:g}{note}",
+            f"Rt first stays below 1 for a week: {spell(first_below_one(rt))}",
+        ],
+        fit_error(fit, observed),
+        [],
+    )
+
+
+def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
+    if settings.undetected == "ifr":
+        raise InputError(
+            "--undetected ifr describes the bulletin's first wave only. Give a number."
+        )
+    counts = read()
+    if not settings.several:  # of many, the findings are in checks.csv
+        print(describe(counts), file=sys.stderr)
+    if not settings.force:
+        counts.refuse_if_blocked()
+    forced = [str(finding) for finding in counts.findings if finding.blocks]
+    population = population_of(counts.name, settings.population)
+
+    from covlib.secird.any_wave import UNDETECTED, fit_wave
+    from covlib.secird.diagnostics import cautions, rt_marks
+    from covlib.secird.model import ASYMPTOMATIC_SHARE
+    from covlib.secird.wave_figures import wave_figure
+
+    usual = ASYMPTOMATIC_SHARE if settings.model == "asymptomatic" else UNDETECTED
+    undetected = usual if settings.undetected is None else float(settings.undetected)
+    fit = fit_wave(counts.table, population, undetected, settings.window)
+    marks = rt_marks(fit)
+    doubt = " (not to be trusted)" if marks.iloc[-1].any() else ""
+    lengths = " to ".join(map(str, sorted({fit.windows.min(), fit.windows.max()})))
+    return _Result(
+        lambda title: wave_figure(fit.observed, fit.fitted, (fit.rt, marks), title),
+        {
+            "rt": fit.rt.to_frame().join(marks),
+            "trajectory": fit.trajectory.assign(**fit.fitted),
+            "parameters": fit.parameters,
+            "checks": counts.checks,
+        },
+        f"{spell(fit.days[0], year=True)} to {spell(fit.days[-1], year=True)}",
+        [
+            f"Population: {population:,.0f}. Undetected fraction: {undetected:g}",
+            f"Scaled residuals, windows of {lengths} days, first state estimated from the counts",
+            f"Latest Rt, from {spell(fit.rt.index[-1], year=True)}: {fit.rt.iloc[-1]:.2f}{doubt}",
+        ],
+        fit.errors,
+        [*forced, *cautions(fit)],
+    )
+
+
+def _write(results: dict[str, _Result], settings: _Settings, out: Path) -> str:
+    """Write the tables and the figure, and return a summary."""
+    import matplotlib.pyplot as plt
+
+    from covlib.secird.figures import regions_figure
+    from covlib.views.style import mark_simulated
+
+    plt.switch_backend("agg")  # there may be no screen
+    simulated = settings.data == "sample"
+    name, first = next(iter(results.items()))
+    subject = (
+        f"{len(results)} region{'s' * (len(results) > 1)}" if settings.several else plain(name)
+    )
+    title = f"{subject}, {settings.model} model" + (", SIMULATED data" if simulated else "")
+    tables = {
+        stem: {name: r.tables[stem].assign(simulated=simulated) for name, r in results.items()}
+        for stem in first.tables
+    }
+    if settings.several:
+        figure = regions_figure({plain(name): rt for name, rt in tables["rt"].items()}, title)
+        lines = [title, *(f"{plain(name)}: {r.lines[-1]}" for name, r in results.items())]
+    else:
+        figure = first.draw(title)
+        errors = ", ".join(f"{series} {e:.1f}%" for series, e in first.errors.dropna().items())
+        lines = [f"{title}: {first.period}", *first.lines]
+        lines.append(f"Error, as a share of each series' peak: {errors}")
+    if simulated:
+        mark_simulated(figure)
+    with writing_to(out) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(scratch / "fit.png")
+        for stem, parts in tables.items():
+            write_csv(stacked(parts) if settings.several else parts[name], scratch / f"{stem}.csv")
+    plt.close(figure)
+
+    for name, result in results.items():
+        place = f"{plain(name)}: " if settings.several else ""
+        for caution in result.cautions:
+            print(f"Warning: {place}{caution}", file=sys.stderr)
+    lines.append("This Rt is the SECIRD model's own. To ask whether it is growing, use covlib rt.")
+    lines.append(f"Wrote {', '.join(f'{stem}.csv' for stem in tables)} and fit.png to {out}")
+    return "\n".join(lines)

@@ -1,0 +1,27 @@
+"""The flags of every command that reads a file. Each is an argument of `read_counts`."""
+
+import argparse
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--start", metavar="DATE", help="first day, such as 2020-09-01")
+    add("--end", metavar="DATE", help="last day")
+    add(
+        "--column",
+        action="append",
+        dest="columns",
+        metavar="ROLE=HEADER",
+        help="name a column: date, region, home, active, ward, hospital, icu, dead, new_deaths, "
+        "cases or new_cases; may be repeated",
+    )
+    add(
+        "--mask",
+        action="append",
+        metavar="DAYS",
+        help="leave out DATE, DATE..DATE or ROLE=DATE; may be repeated",
+    )
+    orders = ("day-first", "month-first", "year-first")
+    add("--dates", choices=orders, help="how to read 01/02/2020, if no row settles it")
+    add("--decimal", choices=("point", "comma"), help="how to read 1.234, if no row settles it")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode (cp1252)")

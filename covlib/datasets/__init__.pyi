@@ -1,0 +1,12 @@
+from .areas import LOCKDOWN as LOCKDOWN
+from .areas import istat_region as istat_region
+from .areas import istat_regions as istat_regions
+from .areas import population_of as population_of
+from .areas import published_areas as published_areas
+from .areas import published_table as published_table
+from .areas import region_name as region_name
+from .boundaries import load_boundaries as load_boundaries
+from .province_deaths import fit_sample_curves as fit_sample_curves
+from .province_deaths import load_province_deaths as load_province_deaths
+from .reporting import PERSISTENCE as PERSISTENCE
+from .reporting import add_reporting_noise as add_reporting_noise

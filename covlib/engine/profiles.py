@@ -1,0 +1,156 @@
+"""What data can tell about a model's unknowns: flat directions and profile likelihoods.
+
+The profiles follow Raue et al. (2009), doi:10.1093/bioinformatics/btp358.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.stats import chi2
+
+from covlib.engine.fitting import least_squares
+from covlib.engine.model import Floats, Model
+from covlib.engine.solve import integrate
+from covlib.errors import InputError, unknown_name
+
+_NUDGE = 1e-5  # in a logarithm; balances rounding against curvature in a central difference
+_SMALLEST_NOISE = 1.0  # persons; a series of zeros is fitted exactly but not known exactly
+
+
+def threshold(level: float) -> float:
+    """The rise in χ² that ends one unknown's confidence interval."""
+    if not (isinstance(level, float) and 0 < level < 1):
+        raise InputError(f"The level must be a number between 0 and 1, not {level!r}.")
+    return float(chi2.ppf(level, df=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A model, what is seen of it, and what is unknown: the names in `bounds`."""
+
+    model: Model
+    values: Mapping[str, float]  # every parameter, and every state a day before the first row
+    observed: pd.DataFrame  # one row a day, of series or states
+    bounds: Mapping[str, tuple[float, float]]
+    noise: float | Floats = 1.0  # standard deviation in persons: one number, or one a column
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """Model minus observed, in persons."""
+        return self._predict(self.values) - self.observed
+
+    @cached_property
+    def misfit(self) -> float:
+        """χ²: the sum of squared residuals, each in units of its noise."""
+        return float(np.nansum((self.residuals.to_numpy() / self.noise) ** 2))
+
+    def fit(self, starts: ArrayLike = ()) -> "Experiment":
+        """The best fit found from the present values and from each row of `starts`."""
+        return replace(self, values=self._solve(self.values, self.bounds, starts)[0])
+
+    def with_residual_noise(self, by_series: bool = False) -> "Experiment":
+        """Fitted again with the noise that the residuals show, in all or in each series."""
+        squares = self.residuals.to_numpy() ** 2
+        counts = np.isfinite(squares).sum(axis=0 if by_series else None)
+        spare = 1 - len(self.bounds) / max(np.sum(counts), 1)
+        if spare <= 0:
+            raise InputError(
+                f"The noise cannot be estimated from {np.sum(counts)} observations "
+                f"with {len(self.bounds)} unknowns."
+            )
+        variance = np.nansum(squares, axis=0 if by_series else None) / np.maximum(counts, 1) / spare
+        return replace(self, noise=np.sqrt(variance).clip(min=_SMALLEST_NOISE)).fit()
+
+    def rise(self, name: str, value: float) -> float:
+        """The profile: how far χ² rises with `name` held at `value` and the rest fitted again."""
+        self._limits(name)
+        others = {other: limits for other, limits in self.bounds.items() if other != name}
+        middle = [(low * high) ** 0.5 for low, high in others.values()]
+        return self._solve({**self.values, name: value}, others, middle)[1] - self.misfit
+
+    def profile(self, name: str, values: Iterable[float]) -> pd.Series:
+        return pd.Series({value: self.rise(name, value) for value in values}, name=name)
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """Where the profile crosses the threshold on each side, or the bound if it is lower there.
+
+        The values must be a best fit, and the profile is taken to cross once a side.
+        """
+        lowest, highest = self._limits(name)
+        height, estimate = threshold(level) ** 0.5, self.values[name]
+
+        @cache
+        def excess(logarithm: float) -> float:  # the root of a parabola is a line: few steps
+            rise = self.rise(name, estimate * np.exp(logarithm)) if logarithm else 0
+            return max(rise, 0) ** 0.5 - height
+
+        def end(bound: float) -> float:
+            reach = np.log(bound / estimate)
+            if excess(reach) <= 0:
+                return bound
+            return estimate * np.exp(brentq(excess, 0, reach, xtol=1e-9, rtol=1e-3))
+
+        return end(lowest), end(highest)
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Each unknown's estimate and interval. It is identifiable if that touches no bound."""
+        rows = []
+        for name, limits in self.bounds.items():
+            ends = self.interval(name, level)
+            touched = sum(end == bound for end, bound in zip(ends, limits, strict=True))
+            rows.append((name, self.values[name], *ends, touched, touched == 0))
+        columns = ["parameter", "estimate", "low", "high", "bounds_reached", "identifiable"]
+        return pd.DataFrame(rows, columns=columns).set_index("parameter")
+
+    def flattest_direction(self) -> tuple[float, pd.Series]:
+        """The unit move of the unknowns' logarithms that changes the residuals least.
+
+        Returns that change (root mean square, in units of the noise) and the move.
+        """
+        size = len(self.bounds)
+        factors = np.exp(_NUDGE * np.stack([np.eye(size), -np.eye(size)], axis=1))
+        nudged = {name: self.values[name] * f for name, f in zip(self.bounds, factors, strict=True)}
+        above, below = self._predict({**self.values, **nudged}) / self.noise
+        slopes = ((above - below) / (2 * _NUDGE))[:, self.observed.notna().to_numpy()]
+        # Rows of zeros keep every direction, even with fewer data than unknowns.
+        padded = np.vstack([slopes.T, np.zeros((size, size))])
+        _, lengths, moves = np.linalg.svd(padded, full_matrices=False)
+        return lengths[-1] / slopes.shape[1] ** 0.5, pd.Series(moves[-1], list(self.bounds))
+
+    def _limits(self, name: str) -> tuple[float, float]:
+        if name not in self.bounds:
+            raise unknown_name("fitted quantity", name, self.bounds)
+        return self.bounds[name]
+
+    def _split(self, values: Mapping[str, ArrayLike]) -> list[dict[str, ArrayLike]]:
+        groups = self.model.state_names, self.model.parameter_names
+        return [{name: values[name] for name in group} for group in groups]
+
+    def _predict(self, values: Mapping[str, ArrayLike]) -> Floats:
+        initial, parameters = self._split(values)
+        states = integrate(
+            self.model,
+            self.model.state_array(initial),
+            self.model.parameter_array(parameters)[..., np.newaxis, :],
+            schedule=np.zeros(len(self.observed)),
+        )
+        return states[..., 1:, :] @ self.model.series_matrix(list(self.observed)).T
+
+    def _solve(
+        self,
+        values: Mapping[str, float],
+        bounds: Mapping[str, tuple[float, float]],
+        starts: ArrayLike,
+    ) -> tuple[dict[str, float], float]:
+        initial, parameters = self._split(values)
+        weights = 1 / np.asarray(self.noise)
+        best = least_squares(
+            self.model, initial, parameters, self.observed, bounds, starts=starts, weights=weights
+        )
+        found = zip([*initial, *parameters], [*best.states[0], *best.parameters[0]], strict=True)
+        return dict(found), best.squares[0]

@@ -1,0 +1,13 @@
+from .correlations import association as association
+from .mcmc import THINNING as THINNING
+from .mcmc import sample_posterior as sample_posterior
+from .mortality import AGE_CLASSES as AGE_CLASSES
+from .mortality import PERIOD as PERIOD
+from .mortality import covered_by_year as covered_by_year
+from .mortality import deaths_by_age as deaths_by_age
+from .mortality import estimate_region as estimate_region
+from .mortality import population as population
+from .mortality import reported as reported
+from .mortality import weekly_deaths as weekly_deaths
+from .posterior import CLEAR_EXCESS as CLEAR_EXCESS
+from .serosurvey import load_serosurvey as load_serosurvey

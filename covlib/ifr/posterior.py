@@ -1,0 +1,213 @@
+"""The attack rate and the infection fatality ratio (IFR) that explain an excess of deaths.
+
+The model is that of Rinaldi and Paradisi, doi:10.1101/2020.04.18.20070912, with the priors of
+Bandyopadhyay et al. (2022), doi:10.1038/s43856-022-00139-y. The chapter derives the integrals.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from covlib.engine.model import Floats
+from covlib.errors import InputError
+from covlib.ifr.death_counts import DeathCounts, count_deaths
+
+CLEAR_EXCESS = 5.0  # standard errors; years differ by more than counting noise, so two is too few
+LEAST_EXPLAINED = 0.5  # share of the counted excess that the posterior must account for
+_DRAWS = 2**13
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Uniform priors from 0 to each cap, and a Beta prior on the attack rate."""
+
+    ifr_cap: float
+    attack: tuple[float, float]
+    baseline_cap: float
+
+
+@dataclass(frozen=True, eq=False)
+class IfrEstimate:
+    """A posterior. `summary` and `by_age` withhold what the model infers unless it is estimable."""
+
+    counts: DeathCounts
+    priors: Priors
+    attack_draws: pd.Series  # equally likely values, row for row with `ifr_draws`
+    ifr_draws: pd.DataFrame  # a column an age class
+    cases: float
+    coverage: float
+
+    @cached_property
+    def overall_draws(self) -> pd.Series:
+        """The IFR of all ages together. Every age is taken to be infected alike."""
+        return self.ifr_draws @ (self.counts.population / self.counts.population.sum())
+
+    @cached_property
+    def reason(self) -> str:
+        """Why there is no estimate, or "" if there is one."""
+        excess, error = self.counts.excess.sum(), np.linalg.norm(self.counts.excess_error)
+        if excess < CLEAR_EXCESS * error:
+            return (
+                f"its excess of {excess:,.0f} deaths is less than {CLEAR_EXCESS:g} standard "
+                f"errors of {error:,.0f} each"
+            )
+        explained = (self.attack_draws * self.overall_draws).mean() * self.counts.population.sum()
+        if explained < LEAST_EXPLAINED * excess:
+            return f"the model explains only {explained:,.0f} of its {excess:,.0f} excess deaths"
+        if self._infections[1] < self.cases:
+            return f"its interval reaches below the {self.cases:,.0f} infections that were reported"
+        return ""
+
+    @property
+    def estimable(self) -> bool:
+        return not self.reason
+
+    @property
+    def summary(self) -> pd.Series:
+        """Shares as fractions; `_low` and `_high` are the ends of 95% credible intervals."""
+        overall, infections, reason = self.overall_draws, self._infections, self.reason
+        with np.errstate(divide="ignore", invalid="ignore"):  # an excess of exactly 0
+            undetected = 1 - self.cases / infections
+        inferred = {
+            ("theta_median", "theta"): self.attack_draws.quantile([0.5, 0.025, 0.975]),
+            ("ifr_mean", "ifr"): [overall.mean(), *overall.quantile([0.025, 0.975])],
+            ("infections", "infections"): infections,
+            ("undetected", "undetected"): undetected,
+        }
+        row = {"excess": self.counts.excess.sum()}
+        for (centre, stem), values in inferred.items():
+            for name, value in zip([centre, f"{stem}_low", f"{stem}_high"], values, strict=True):
+                row[name] = np.nan if reason else value
+        return pd.Series({**row, "estimable": not reason, "reason": reason})
+
+    @property
+    def by_age(self) -> pd.DataFrame:
+        low, high = self.ifr_draws.quantile([0.025, 0.975]).to_numpy()
+        ifr = pd.DataFrame({"ifr_mean": self.ifr_draws.mean(), "ifr_low": low, "ifr_high": high})
+        counted = pd.DataFrame({"population": self.counts.population, "excess": self.counts.excess})
+        return counted.join(ifr if self.estimable else ifr * np.nan)
+
+    @cached_property
+    def _infections(self) -> Floats:
+        """The paper's total, excess deaths over the IFR, then the two ends of its interval."""
+        overall = self.overall_draws
+        ifr = np.array([overall.mean(), *overall.quantile([0.975, 0.025])])
+        return self.counts.excess.sum() / self.coverage / ifr
+
+
+def estimate_ifr(
+    table: pd.DataFrame,
+    cases: float | None = None,
+    *,
+    year: int = 2020,
+    baseline_years: Iterable[int] | None = None,
+    coverage: float = 1.0,
+    ifr_cap: float = 0.2,
+    attack_prior: tuple[float, float] = (3, 5),
+    baseline_cap: float = 0.1,
+) -> IfrEstimate:
+    """The posterior, by quadrature, from rows of `age_class`, `year`, `deaths` and `population`.
+
+    Deaths are from all causes, in the same period of each year. `cases` were reported in that
+    period of `year` in the whole area, and the table covers the share `coverage` of its people.
+    """
+    shares = {"ifr_cap": ifr_cap, "baseline_cap": baseline_cap, "coverage": coverage}
+    for name, share in shares.items():
+        if not (isinstance(share, Real) and 0 < share <= 1):
+            raise InputError(f"{name} must be a fraction above 0 and at most 1, not {share!r}.")
+    if np.shape(attack_prior) != (2,) or not all(_at_least(shape, 1) for shape in attack_prior):
+        raise InputError(f"attack_prior must be two Beta shapes of 1 or more: {attack_prior!r}.")
+    if not (cases is None or _at_least(cases, 0)):
+        raise InputError(f"cases must be a number, 0 or more, not {cases!r}.")
+    counts = count_deaths(table, year, baseline_years)
+    priors = Priors(ifr_cap, attack_prior, baseline_cap)
+    _check_caps(counts, priors)
+    reported = np.nan if cases is None else cases
+    return IfrEstimate(counts, priors, *_posterior(counts, priors), reported, coverage)
+
+
+def _at_least(value: object, lowest: float) -> bool:
+    return isinstance(value, Real) and lowest <= float(value) < np.inf
+
+
+def _check_caps(counts: DeathCounts, priors: Priors) -> None:
+    """Refuse data that a cap rules out: their posterior would only pile up against it."""
+    normal = (counts.past_deaths, counts.past_population, np.sqrt(counts.past_deaths))
+    excess = (counts.excess, counts.population, counts.excess_error)
+    for kind, name, (deaths, people, error) in [
+        ("a normal", "baseline_cap", normal),
+        ("an excess", "ifr_cap", excess),
+    ]:
+        cap = getattr(priors, name)
+        if (beyond := deaths - 4 * error > cap * people).any():
+            age = beyond.idxmax()
+            raise InputError(
+                f"Age class {age!r} has {kind} risk of death of {deaths[age] / people[age]:.3g}, "
+                f"which {name} = {cap:g} rules out. Raise {name}."
+            )
+
+
+def _posterior(counts: DeathCounts, priors: Priors) -> tuple[pd.Series, pd.DataFrame]:
+    """Tabulate the posterior, then read evenly spread draws off its distribution functions."""
+    attack = _attack_grid(counts, priors)
+    added_risk = priors.ifr_cap * attack  # the most that each attack rate can add
+    ages = counts.population.index
+    log_below = [
+        _log_integral(_log_likelihood(counts, age, added_risk, priors.baseline_cap), added_risk)
+        for age in ages
+    ]
+    log_density = stats.beta.logpdf(attack, *priors.attack) + sum(log_below - np.log(attack))
+    log_mass = _log_integral(log_density, attack)
+
+    first, *others = _even_uniforms(1 + len(ages))
+    attack_draws = np.interp(first, np.exp(log_mass - log_mass[-1]), attack)
+    ifr_draws = [
+        np.interp(np.log(uniform) + np.interp(attack_draws, attack, below), below, added_risk)
+        for uniform, below in zip(others, log_below, strict=True)
+    ] / attack_draws
+    return pd.Series(attack_draws, name="theta"), pd.DataFrame(ifr_draws.T, columns=ages)
+
+
+def _attack_grid(counts: DeathCounts, priors: Priors) -> Floats:
+    """Points at every scale, and more wherever the prior or one class's likelihood is steep."""
+    errors = np.linspace(-8, 8, 129)[:, None]
+    excess = counts.excess.to_numpy() + errors * counts.excess_error.to_numpy()
+    lowest, highest = stats.beta.ppf([1e-12, 1 - 1e-12], *priors.attack)
+    pieces = [
+        np.geomspace(1e-8, 1, 1000),
+        np.linspace(lowest, highest, 300),
+        (excess / counts.population.to_numpy() / priors.ifr_cap).ravel(),
+    ]
+    grid = np.unique(np.concatenate(pieces).round(13))
+    return grid[(grid >= 1e-8) & (grid <= 1)]
+
+
+def _log_likelihood(counts: DeathCounts, age: object, added_risk: Floats, cap: float) -> Floats:
+    """Of each added risk in one class, up to a constant, with the normal risk integrated out."""
+    died, past_died = counts.deaths[age], counts.past_deaths[age]
+    lived, past_lived = counts.population[age] - died, counts.past_population[age] - past_died
+    low, high = special.betaincinv(past_died + 1, past_lived + 1, [1e-14, 1 - 1e-14])
+    normal = low + (min(high, cap) - low) * (_NODES + 1) / 2
+    risk = np.minimum(normal + added_risk[:, None], 1 - 1e-15)
+    terms = died * np.log(risk) + lived * np.log1p(-risk)
+    terms += past_died * np.log(normal) + past_lived * np.log1p(-normal)
+    largest = terms.max(axis=1)
+    return largest - largest.max() + np.log(np.exp(terms - largest[:, None]) @ _WEIGHTS)
+
+
+def _log_integral(log_values: Floats, grid: Floats) -> Floats:
+    """The running trapezoid rule from 0, in logarithms because the tails underflow."""
+    heights = np.logaddexp(log_values, np.r_[log_values[0], log_values[:-1]])
+    return np.logaddexp.accumulate(heights + np.log(np.diff(grid, prepend=0) / 2))
+
+
+@cache
+def _even_uniforms(dimensions: int) -> Floats:
+    """Sobol points, so that the same table always gives the same answer."""
+    return stats.qmc.Sobol(dimensions, scramble=False).random(_DRAWS).T + 0.5 / _DRAWS

@@ -1,1 +1,0 @@
-"""The papers' models, each declared once as flows."""

@@ -1,0 +1,3 @@
+from .chapter import Chapter as Chapter
+from .claims import Finding as Finding
+from .claims import published_claims as published_claims

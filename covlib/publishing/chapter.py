@@ -1,0 +1,162 @@
+"""What a notebook uses to put things on its page and to hand over its tables."""
+
+import base64
+import io
+import json
+import os
+from collections.abc import Callable, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import ipywidgets
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from covlib.datasets.sources import HOW_TO_GET_DATA, choose_data, files_of
+from covlib.publishing.claims import Alternatives, Finding, Value, score, with_unit
+from covlib.publishing.tables import write_csv
+from covlib.views.explorer import Explorer
+from covlib.views.style import mark_simulated
+
+_NOTICES = {
+    "invented": "The outbreak on this page is invented, so that its truth is known.",
+    "sample": "Every count, figure and result on this page comes from a simulated sample, not "
+    f"from what happened, and no claim is scored. {HOW_TO_GET_DATA}",
+}
+_SHORT_CELL = 15  # characters; a date or a verdict stays on one line
+
+
+class Chapter:
+    """A running chapter. It settles which data are used and marks all that is simulated.
+
+    A user's `file` takes the place of the book's data: it is real, and nothing is fetched.
+    A chapter that makes up its own outbreak passes `invented` as its data.
+    """
+
+    def __init__(self, name: str, data: str = "auto", file: str | None = None) -> None:
+        self.name = name
+        if file:
+            data = "real"
+        elif data != "invented":
+            data = choose_data(data, files_of(name)).data
+        self.data, self.simulated = data, data != "real"
+        # Set by `covlib run` and `covlib build`. In JupyterLab nothing is written.
+        self._results = os.environ.get("COVLIB_RESULTS")
+        if self.simulated:
+            notice = (
+                f'<p class="simulated"><strong>Simulated data.</strong> {_NOTICES[self.data]}</p>'
+            )
+            _show(notice, "Simulated data")
+
+    def figure(
+        self, figure: Figure, caption: str, alt: str, uses_data: bool = True, share_as: str = ""
+    ) -> None:
+        """Show and close a figure. `share_as` lets the prose pages show it too, as NAME.png."""
+        image = self._render(figure, uses_data)
+        if share_as and self._results:
+            (self._folder("figures") / f"{share_as}.png").write_bytes(image)
+        self._captioned(_image_tag(image, alt), caption, uses_data)
+
+    def explorer(self, explorer: Explorer, caption: str, alt: str) -> None:
+        """Show sliders that work on the site, over a still figure for where they do not."""
+        still = _image_tag(self._render(explorer.still(), uses_data=True), alt)
+        description = json.dumps(explorer.description(), separators=(",", ":"), allow_nan=False)
+        body = f'<div class="explorer" data-explorer="{escape(description)}">{still}</div>'
+        self._captioned(body, caption)
+
+    def table(
+        self, table: pd.DataFrame, caption: str, formats: str | Mapping[str, Any] | None = None
+    ) -> None:
+        """Show a table as text. `formats` is a format string, or one (or a function) a column."""
+        flat = table.reset_index(drop=not any(table.index.names))
+        numeric = flat.select_dtypes("number").columns
+        chosen = dict.fromkeys(numeric, formats) if isinstance(formats, str) else formats
+        styled = flat.style.format(chosen, na_rep="–", precision=2, thousands=",", escape="html")
+        styled = styled.format_index(escape="html", axis="columns").hide()
+        for place, (name, column) in enumerate(flat.items()):
+            rules = [(f".col{place}", "text-align:right")] if name in numeric else []
+            if all(len(str(value)) <= _SHORT_CELL for value in column):
+                rules.append((f"td.col{place}", "white-space:nowrap"))
+            styles = [{"selector": selector, "props": props} for selector, props in rules]
+            styled.set_table_styles(styles, overwrite=False)
+        self._captioned(f'<div class="scroll">{styled.to_html()}</div>', caption)
+
+    def save(self, name: str, table: pd.DataFrame | pd.Series) -> None:
+        """Hand over a table as NAME.csv, with a column that tells real from simulated data."""
+        if self._results:
+            marked = pd.DataFrame(table).assign(simulated=self.simulated)
+            write_csv(marked, Path(self._results) / f"{name}.csv")
+
+    def store(self, name: str, table: pd.DataFrame) -> None:
+        """Offer fitted values, never observed ones, to `make estimates`."""
+        if self._results:
+            write_csv(table, self._folder("estimates") / f"{self.name}_{name}.csv", digits=5)
+
+    def findings(self, **texts: str) -> None:
+        """Results, already worded, that the prose pages write as `{{ CHAPTER.name }}`."""
+        self.store("findings", pd.DataFrame(texts.items(), columns=["name", "text"]))
+
+    def claims(
+        self,
+        findings: Mapping[str, Finding | Value],
+        choices: Alternatives | None = None,
+        fits: Alternatives | None = None,
+    ) -> None:
+        """Score, show and hand over the chapter's claims.
+
+        `choices` are equally defensible methods or inputs, and `fits` those that the data cannot
+        tell apart. Each has a name and, like `findings`, a value for every testable claim.
+        """
+        scored = score(self.name, findings, self.simulated, choices, fits)
+        self.save("claims", scored)
+        shown = scored[["claim", "published", "ours", "repeats", "rests_on", "verdict"]].copy()
+        for name in ("published", "ours"):
+            shown[name] = list(map(with_unit, scored[name], scored["unit"]))
+        shown = shown.rename(columns={"rests_on": "flips with"}).rename(columns=str.capitalize)
+        self.table(shown, "The paper's claims. Sources and tolerances are explained in claims.csv.")
+
+    def panel(self, draw: Callable[..., Figure], **controls: ipywidgets.ValueWidget) -> None:
+        """Redraw whenever a control moves. Outside JupyterLab, draw once to prove that it works."""
+
+        def redraw(**values: Any) -> None:
+            settings = ", ".join(f"{name} = {value}" for name, value in values.items())
+            self.figure(draw(**values), f"Recomputed with {settings}.", "The recomputed figure.")
+
+        if self._results:
+            redraw(**{name: control.value for name, control in controls.items()})
+        else:
+            for control in controls.values():
+                control.style.description_width = "initial"
+            output = ipywidgets.interactive_output(redraw, controls)
+            display(ipywidgets.VBox([*controls.values(), output]))
+
+    def _folder(self, name: str) -> Path:
+        folder = Path(str(self._results)) / name
+        folder.mkdir(exist_ok=True)
+        return folder
+
+    def _render(self, figure: Figure, uses_data: bool) -> bytes:
+        if self.simulated and uses_data:
+            mark_simulated(figure)
+        image = io.BytesIO()
+        figure.savefig(image, format="png")
+        plt.close(figure)
+        return image.getvalue()
+
+    def _captioned(self, body: str, caption: str, uses_data: bool = True) -> None:
+        text = f"Simulated data. {caption}" if self.simulated and uses_data else caption
+        _show(
+            f'<figure class="result">{body}<figcaption>{escape(text)}</figcaption></figure>', text
+        )
+
+
+def _image_tag(png: bytes, alt: str) -> str:
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    return f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%">'
+
+
+def _show(html: str, text: str) -> None:
+    display({"text/html": html, "text/plain": text}, raw=True)

@@ -1,0 +1,167 @@
+"""Executing chapters with papermill: in parallel, and only when something has changed."""
+
+import hashlib
+import importlib.metadata
+import json
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import nbformat
+from filelock import FileLock
+from nbformat import NotebookNode
+from tqdm import tqdm
+
+import covlib
+from covlib.errors import ChapterError, InputError
+from covlib.files import PROJECT, cache_folder, scratch_folder
+from covlib.publishing import prose
+from covlib.publishing.notebooks import checked_parameters, defaults, is_report, read_notebook, tags
+
+_RUNS_KEPT = 6  # for each chapter
+_TEACHING = {"goals", "lesson", "exercise", "solution", "live"}
+_USER_ERRORS = ("InputError", "DataUnavailableError")
+
+
+@dataclass(frozen=True)
+class _Job:
+    chapter: str
+    notebook: NotebookNode
+    parameters: dict[str, Any]
+    folder: Path
+
+
+def run_chapters(requests: Mapping[str, Mapping[str, Any]], data: str) -> dict[str, Path]:
+    """Run each chapter with its parameters on `real` or `sample` data.
+
+    Returns folders in the cache, each with CHAPTER.ipynb and the chapter's tables.
+    """
+    code = _code_digest(data)
+    jobs = [_plan(name, given, data, code) for name, given in requests.items()]
+    for job in jobs:
+        if job.folder.exists():
+            job.folder.touch()
+            print(f"{job.chapter}: unchanged, not run again", file=sys.stderr)
+    if pending := [job for job in jobs if not job.folder.exists()]:
+        # The longest notebooks first, so that the cores finish together.
+        _run_all(sorted(pending, key=lambda job: -len(job.notebook.cells)))
+    return {job.chapter: job.folder for job in jobs}
+
+
+def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
+    notebook = read_notebook(chapter)
+    parameters = checked_parameters(notebook, given)
+    if "data" in defaults(notebook):
+        parameters["data"] = data
+    if is_report(notebook, parameters):
+        notebook.cells = [cell for cell in notebook.cells if _TEACHING.isdisjoint(tags(cell))]
+    cells = [(cell.cell_type, cell.source, tags(cell)) for cell in notebook.cells]
+    key = hashlib.sha256(json.dumps([code, cells, parameters], sort_keys=True).encode())
+    for value in parameters.values():
+        if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 (never raises)
+            with Path(value).open("rb") as file:
+                key.update(hashlib.file_digest(file, "sha256").digest())
+    prose.ask_for_values(notebook)
+    folder = cache_folder("chapters") / chapter / key.hexdigest()[:20]
+    return _Job(chapter, notebook, parameters, folder)
+
+
+def _code_digest(data: str) -> str:
+    """Everything but the notebook that a result depends on. Real data are pinned in `data/`."""
+    files = [*Path(covlib.__file__).parent.rglob("*.py"), *(PROJECT / "data").rglob("*")]
+    contents = sorted(
+        file.name + hashlib.sha256(file.read_bytes()).hexdigest()
+        for file in filter(Path.is_file, files)
+        if data == "sample" or file.parent.name != "estimates"
+    )
+    needs = [line for line in importlib.metadata.requires("covlib") or () if "extra ==" not in line]
+    versions = [importlib.metadata.version(re.split(r"[^\w-]", line)[0]) for line in needs]
+    return hashlib.sha256(repr([sys.version, contents, versions]).encode()).hexdigest()
+
+
+def _run_all(jobs: list[_Job]) -> None:
+    # Papermill adds a cell for the parameters.
+    cells = sum(
+        bool(job.parameters) + sum(c.cell_type == "code" for c in job.notebook.cells)
+        for job in jobs
+    )
+    pause = 0.1 if sys.stderr.isatty() else 10
+    kernels: list[Any] = []
+    with (
+        tqdm(total=cells, desc="Running", unit="cell", mininterval=pause, miniters=1) as progress,
+        ThreadPoolExecutor(joblib.cpu_count()) as pool,
+    ):
+        running = {pool.submit(_run, job, progress, kernels): job for job in jobs}
+        try:
+            for finished in as_completed(running):
+                finished.result()
+                progress.write(f"{running[finished].chapter}: done", sys.stderr)
+        except BaseException as error:
+            pool.shutdown(wait=False, cancel_futures=True)
+            # After a failure the chapters under way may finish, and need not run next time.
+            if not isinstance(error, Exception):
+                for kernel in kernels:
+                    if kernel.has_kernel:
+                        kernel.provisioner.process.kill()
+            raise
+
+
+def _run(job: _Job, progress: tqdm, kernels: list[Any]) -> None:
+    runs = job.folder.parent
+    with scratch_folder(runs) as results:
+        executed = _execute(job, results, progress, kernels)
+        prose.glue_values(executed)
+        nbformat.write(executed, results / f"{job.chapter}.ipynb")
+        with FileLock(runs.with_suffix(".lock")):
+            if not job.folder.exists():  # another build may have finished first
+                results.rename(job.folder)
+            finished = sorted(runs.glob("[!.]*"), key=lambda folder: -folder.stat().st_mtime)
+            for old in finished[_RUNS_KEPT:]:
+                # Moved first, so that half a run never passes for one. Windows refuses if in use.
+                with suppress(OSError), scratch_folder(runs) as waste:
+                    old.rename(waste / old.name)
+
+
+def _execute(job: _Job, results: Path, progress: tqdm, kernels: list[Any]) -> NotebookNode:
+    import papermill
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_client.manager import KernelManager
+    from nbclient.exceptions import DeadKernelError
+
+    # With no folders to search, the kernel is this interpreter whatever else is installed.
+    kernel = KernelManager(
+        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+        client_class="jupyter_client.asynchronous.AsyncKernelClient",
+    )
+    # The matrices are small: threads inside BLAS would only compete with the other chapters.
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "COVLIB_RESULTS": str(results)}
+    kernel.start_kernel(env=environment, stderr=subprocess.DEVNULL)
+    kernels.append(kernel)
+    try:
+        return papermill.execute_notebook(
+            job.notebook,
+            None,
+            job.parameters,
+            progress_bar=False,
+            km=kernel,
+            on_cell_executed=lambda **_: progress.update(),
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename in _USER_ERRORS:
+            raise InputError(f"Chapter {job.chapter!r}: {error.evalue}") from None
+        raise ChapterError(
+            f"Chapter {job.chapter!r} failed with {error.ename}: {error.evalue}\n"
+            f"The failing cell:\n{error.source}"
+        ) from None
+    except DeadKernelError:
+        raise ChapterError(f"Chapter {job.chapter!r} failed: its kernel died.") from None
+    finally:
+        kernel.shutdown_kernel(now=True)

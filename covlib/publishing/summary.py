@@ -1,0 +1,107 @@
+"""What the book's prose pages take from the run: the scorecard, sources, versions and times."""
+
+import importlib.metadata
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+from myst_parser.mdit_to_docutils.base import default_slugify
+
+from covlib.datasets.sources import sources
+from covlib.files import PROJECT
+from covlib.publishing.claims import VERDICTS, published_claims
+from covlib.publishing.prose import as_text
+from covlib.views.markdown import markdown_table
+
+_LIBRARIES = (
+    "covlib", "numpy", "scipy", "pandas", "numba", "sympy", "matplotlib", "papermill",
+    "jupyter-book",
+)  # fmt: skip
+
+
+def all_claims(results: Mapping[str, Path]) -> pd.DataFrame:
+    tables = [folder / "claims.csv" for folder in results.values()]
+    return pd.concat(pd.read_csv(table, dtype=str) for table in tables if table.exists())
+
+
+def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any]:
+    """The values that pages write as `{{ name }}`. Findings always come from the real data."""
+    stored = PROJECT / "data" / "estimates"
+    claims = pd.read_csv(stored / "claims.csv", dtype=str) if simulated else all_claims(results)
+    claims = claims[claims["chapter"].isin(results)].fillna("")
+    notebooks = {
+        name: nbformat.read(folder / f"{name}.ipynb", as_version=4)
+        for name, folder in results.items()
+    }
+    titles = {name: book.cells[0].source.split("\n")[0][2:] for name, book in notebooks.items()}
+    findings = {}
+    for name, folder in results.items():
+        table = (stored if simulated else folder / "estimates") / f"{name}_findings.csv"
+        if table.exists():
+            findings[name] = dict(pd.read_csv(table, dtype=str).itertuples(index=False))
+    counts = claims["verdict"].value_counts()
+    return {
+        **findings,
+        "claim_count": len(claims),
+        "tally": {verdict.replace(" ", "_"): int(counts.get(verdict, 0)) for verdict in VERDICTS},
+        "provenance": (
+            "This copy of the book was built on simulated data, so the results on this page are "
+            "not from its chapters. They are stored from a run on the real data."
+            if simulated
+            else "The results on this page come from running the chapters on the real data."
+        ),
+        "tally_table": _tally(claims, titles),
+        "scorecard": {name: _scorecard(name, rows) for name, rows in claims.groupby("chapter")},
+        "data_sources": _source_table(),
+        "versions": markdown_table(
+            ["Software", "Version"],
+            [("Python", platform.python_version())]
+            + [(name, importlib.metadata.version(name)) for name in _LIBRARIES],
+        ),
+        "run_times": markdown_table(
+            ["Chapter", "Seconds", "Run on"],
+            (
+                (f"[{titles[name]}]({name}.ipynb)", f"{run.duration:.0f}", run.end_time[:10])
+                for name, run in ((n, b.metadata.papermill) for n, b in notebooks.items())
+            ),
+        ),
+    }
+
+
+def _tally(claims: pd.DataFrame, titles: Mapping[str, str]) -> str:
+    counts = pd.crosstab(claims["chapter"], claims["verdict"])
+    counts = counts.reindex(claims["chapter"].unique(), columns=VERDICTS, fill_value=0)
+    rows = [(f"[{titles[name]}]({name}.ipynb)", *row) for name, row in counts.iterrows()]
+    return markdown_table(
+        ["Chapter", *map(str.capitalize, VERDICTS)], [*rows, ("All", *counts.sum())]
+    )
+
+
+def _scorecard(chapter: str, claims: pd.DataFrame) -> str:
+    sections = {f"{chapter}.{k}": claim.section for k, claim in published_claims(chapter).items()}
+    rows = []
+    for row in claims.itertuples():
+        anchor = default_slugify(sections.get(row.id) or "The claims")
+        note = as_text(f"Holds if {row.rule} · {row.reason}" if row.rule else row.reason)
+        rows.append(
+            (
+                f"[{as_text(row.claim)}]({chapter}.ipynb#{anchor}) <small>{note}</small>",
+                as_text(row.published),
+                as_text(row.ours) or "–",
+                f'<span class="verdict {row.verdict.replace(" ", "-")}">{row.verdict}</span>',
+            )
+        )
+    table = markdown_table(["Claim", "Published", "Ours", "Verdict"], rows)
+    return f":::{{div}} scorecard\n{table}\n:::"
+
+
+def _source_table() -> str:
+    rows = []
+    for source in sources().values():
+        link = f"https://github.com/{source.repository}/blob/{source.commit}/{source.path}"
+        chapters = ", ".join(f"`{name}`" for name in source.chapters)
+        rows.append((f"[{source.title}](<{link}>)", source.producer, source.licence, chapters))
+    return markdown_table(["File", "Producer", "Licence", "Chapters"], rows)

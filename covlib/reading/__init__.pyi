@@ -1,0 +1,1 @@
+from .anomalies import running_total_anomalies as running_total_anomalies

@@ -1,0 +1,184 @@
+"""Dates, numbers and names as people type them into cells."""
+
+import datetime
+import re
+import unicodedata
+from contextlib import suppress
+from functools import cache
+
+import pandas as pd
+
+from covlib.errors import InputError, unknown_name
+from covlib.text import name_key, quoted
+
+DATE_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+DECIMAL_MARKS = {"point": (".", ","), "comma": (",", ".")}  # with the thousands mark of each
+BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nd", "n.d.", "n/d"}
+BLANKS |= {"n.a.", "-", "--", "–", "—", ".", "..", "...", "…", "?", ":", "\\n"}
+
+_LONGEST = 60  # characters in a date or a number
+_YEARS = range(1900, 2101)
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_TIME = re.compile(r"(?<=\d)(T\d{4,6}Z?$|(T|,? +(at |ore )?)\d\d?(:\d\d|\.\d\d(\.\d\d)?$).*)")
+_NUMBERS = {
+    name: re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} ']\d\d)*([{group} ']\d{{3}})+|(?=.\d))"
+        rf"([{mark}]\d*)?([eE][+-]?\d\d?)?"
+    )
+    for name, (mark, group) in DECIMAL_MARKS.items()
+}
+_PLAIN_SIGNS = str.maketrans("−’", "-'")
+
+
+def is_date(text: str) -> bool:
+    return any(_date(text, order) for order in DATE_ORDERS)
+
+
+def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
+    """Text to days, all in one order of day, month and year. The index holds the row numbers."""
+    if order and order not in DATE_ORDERS:
+        raise unknown_name("date order", order, DATE_ORDERS)
+    texts = list(column.unique())
+    orders = [order] if order else list(DATE_ORDERS)
+    readings = {name: [_date(text, name) for text in texts] for name in orders}
+    complete = {name: list(filter(None, days)) for name, days in readings.items() if all(days)}
+    if not complete:
+        name = min(readings, key=lambda name: readings[name].count(None))
+        text = texts[readings[name].index(None)]
+        if is_date(text):
+            raise _bad_cell(column, text, f"is not a {name} date. Write all dates in one order")
+        raise _bad_cell(column, text, "is not a date. Write it as 2020-03-31")
+    # 20/03/14 has its year at either end. The wrong end scatters a month over decades.
+    spans = {name: (max(days) - min(days)).days for name, days in complete.items() if days}
+    fitting = [name for name in spans if spans[name] <= min(spans.values()) + 3 * 365] or orders
+    first, *others = (readings[name] for name in fitting)
+    for other in others:
+        for text, one, another in zip(texts, first, other, strict=True):
+            if one != another:
+                flags = " or ".join(f"--dates {name}" for name in fitting)
+                raise InputError(
+                    f"The dates in column {quoted(column.name)} are ambiguous: {quoted(text)} may "
+                    f"be {one} or {another}, and no other row settles it. Give {flags}."
+                )
+    return pd.to_datetime(column.map(dict(zip(texts, first, strict=True)))).dt.as_unit("ns")
+
+
+def parse_numbers(
+    table: pd.DataFrame, decimal: str | None = None, counts: bool = True
+) -> tuple[pd.DataFrame, list[str]]:
+    """Text to numbers, NaN where blank, and a note for each column whose mark had to be inferred.
+
+    A column's own cells settle its decimal mark, or else those of the other columns. If none
+    does, 1.234 is a thousand and more among `counts`, and an error otherwise.
+    """
+    if decimal and decimal not in DECIMAL_MARKS:
+        raise unknown_name("decimal mark", decimal, DECIMAL_MARKS)
+    marks = [decimal] if decimal else list(DECIMAL_MARKS)
+    readings = {header: _readings(column, marks) for header, column in table.items()}
+    settled = {next(iter(found)) for found in readings.values() if len(found) == 1}
+    numbers, notes = {}, []
+    for header, found in readings.items():
+        values = next(iter(found.values()))
+        if len(found) == 2 and (unclear := [t for t in values if values[t] != found["comma"][t]]):
+            example = unclear[0]
+            whole = [m for m in marks if all(value.is_integer() for value in found[m].values())]
+            if counts and len(whole) == 1 and (len(settled) != 1 or _mixes_plain(values)):
+                values = found[whole[0]]
+                if settled != set(whole):
+                    notes.append(
+                        f"Column {quoted(header)}: {quoted(example)} is read as "
+                        f"{values[example]:.0f}. If that is wrong, give --decimal."
+                    )
+            elif len(settled) == 1:
+                values = found[next(iter(settled))]
+            else:
+                problem = "is ambiguous. Give --decimal point or --decimal comma"
+                raise _bad_cell(table[header], example, problem)
+        numbers[header] = table[header].map(values).astype(float)
+    return pd.DataFrame(numbers, table.index), notes
+
+
+def _mixes_plain(values: dict[str, float]) -> bool:
+    """Whether 987 stands beside 1.234, as it does among thousands and not among fixed decimals."""
+    return any(text.isdigit() and value > 0 for text, value in values.items())
+
+
+def _readings(column: pd.Series, marks: list[str]) -> dict[str, dict[str, float]]:
+    """The value of each distinct cell, under each decimal mark that fits the whole column."""
+    texts = [text for text in column.unique() if text.casefold() not in BLANKS]
+    tried = {mark: {text: _number(text, mark) for text in texts} for mark in marks}
+    failures = {mark: [t for t in texts if tried[mark][t] is None] for mark in marks}
+    if all(failures.values()):
+        text = min(failures.values(), key=len)[0]
+        if any(_number(text, mark) is not None for mark in DECIMAL_MARKS):
+            raise _bad_cell(column, text, "has another decimal mark than the rest")
+        raise _bad_cell(column, text, "is not a number. Correct it, or leave the cell empty")
+    return {
+        mark: {text: value for text, value in values.items() if value is not None}
+        for mark, values in tried.items()
+        if not failures[mark]
+    }
+
+
+def _number(text: str, decimal: str) -> float | None:
+    if len(text) > _LONGEST:
+        return None
+    if text.isdecimal():
+        return float(text)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS).lstrip("'")
+    if not _NUMBERS[decimal].fullmatch(text):
+        return None
+    mark, group = DECIMAL_MARKS[decimal]
+    return float(re.sub(f"[{group} ']", "", text).replace(mark, "."))
+
+
+def _date(text: str, order: str) -> datetime.date | None:
+    if len(text) > _LONGEST:
+        return None
+    text = _TIME.sub("", unicodedata.normalize("NFKC", text).lstrip("'"))
+    with suppress(ValueError):
+        if re.fullmatch(r"[34]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number, 1982 to 2036
+            return _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))
+        if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
+            day = datetime.date.fromisocalendar(int(week[1]), int(week[2]), 7)
+        elif compact := re.fullmatch(r"(\d{8})(\.0)?", text):
+            day = datetime.date.fromisoformat(compact[1])
+        else:
+            day = _spelt_date(text, order)
+        return day if day.year in _YEARS else None
+    return None
+
+
+def _spelt_date(text: str, order: str) -> datetime.date:
+    parts = re.findall(r"\d{1,5}", text)
+    if len(parts) == 2:
+        # The last such word: "mar" is also Tuesday in Italian.
+        words = [name_key(word) for word in re.findall(r"[^\W\d_]{3,}", text)]
+        *_, month = [_months()[word] for word in words if word in _months()]
+        year, day = parts if len(parts[0]) == 4 else parts[::-1]
+    elif len(parts) == 3:
+        year, month, day = (parts[i] for i in DATE_ORDERS["year-first"])
+        if len(year) != 4:
+            year, month, day = (parts[i] for i in DATE_ORDERS[order])
+    else:
+        raise ValueError(text)
+    if len(year) not in (2, 4):
+        raise ValueError(text)
+    return datetime.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+
+
+@cache
+def _months() -> dict[str, str]:
+    from babel.dates import get_month_names
+
+    return {"sept": "9", "mrz": "3"} | {
+        name_key(name): str(number)
+        for language in ("nl", "de", "fr", "pt", "es", "it", "en")
+        for width in ("wide", "abbreviated")
+        for number, name in get_month_names(width, locale=language).items()
+    }
+
+
+def _bad_cell(column: pd.Series, text: str, problem: str) -> InputError:
+    row = column.index[column == text][0]
+    return InputError(f"Row {row}, column {quoted(column.name)}: {quoted(text)} {problem}.")

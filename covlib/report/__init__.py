@@ -1,1 +1,0 @@
-"""Running notebooks, scoring claims and building the site."""

@@ -1,0 +1,5 @@
+"""Bandyopadhyay et al.: the SECIRD model, its moving-window fit and its what-ifs."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

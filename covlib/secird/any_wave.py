@@ -1,0 +1,240 @@
+"""The moving-window fit for counts from any place and period.
+
+Unlike the paper's procedure it may start in mid-epidemic, takes whichever series there are at
+whatever spacing, and scales the residuals so that a small series counts.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+from covlib.engine.fitting import least_squares
+from covlib.engine.model import Floats
+from covlib.engine.solve import integrate
+from covlib.errors import InputError
+from covlib.secird.model import SECIRD
+from covlib.secird.windows import WINDOW_DAYS, WindowFit, check_undetected, error_of_peak
+
+UNDETECTED = 0.6
+WEIGHT_POWER = 0.75  # between counting noise (0.5) and a constant relative error (1)
+TOTALS = ("dead", "cases")
+MAX_DAYS, MAX_GAP_DAYS = 20_000, 60
+
+# The durations of illness are the model's defaults, but for this one. At the default of five days
+# at home before admission, early outbreaks have more patients than their home series can supply.
+_ADMISSION_RATE = 0.5
+_RUN_IN_DAYS = 28.0
+
+_HOME, _WARD, _ICU, _DEAD = (tuple(states) for states in SECIRD.series.values())
+_SUMS = {
+    "hospital": _WARD + _ICU,
+    "active": _HOME + _WARD + _ICU,
+    "cases": (*_HOME, *_WARD, *_ICU, *_DEAD, "recovered_detected"),
+}
+_MODEL = replace(SECIRD, series={**SECIRD.series, **_SUMS})
+# How far along a patient's path each series begins, and the compartment that sets its level.
+STAGES = {"home": 0, "active": 0, "cases": 0, "ward": 1, "hospital": 1, "icu": 2, "dead": 3}
+_POOLS = ("home_recovering", "ward_recovering", "icu_recovering", "deceased")
+SHARES = ("hospital_share", "icu_share", "icu_death_share")  # from each stage to the next
+
+Bounds = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class WaveFit(WindowFit):
+    """A `WindowFit` that keeps the daily counts it was fitted to and each window's length."""
+
+    observed: pd.DataFrame
+    windows: pd.Series
+
+    @cached_property
+    def sums(self) -> pd.DataFrame:
+        """The model's four series, and its hospital, active and cases."""
+        return _MODEL.observe(self.states)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The model's value of each observed series."""
+        return self.sums[self.observed.columns]
+
+    @cached_property
+    def errors(self) -> pd.Series:
+        """Root mean squared error of each series, in per cent of its peak."""
+        return error_of_peak(self.fitted, self.observed)
+
+
+def fit_wave(
+    counts: pd.DataFrame,
+    population: float,
+    undetected: float = UNDETECTED,
+    window: int | None = None,
+    weight_power: float = WEIGHT_POWER,
+    trim: bool = True,
+) -> WaveFit:
+    """Fit series named as in `STAGES`, indexed by date and NaN where missing.
+
+    Each step is dated by its first fitted day. `window` is a week, and a week more for each stage
+    by which the earliest series lags. With `trim`, the days before anyone is ill are left out.
+    """
+    observed = _daily(counts, trim)
+    check_undetected(undetected)
+    _check_population(observed, population)
+    if window is None:
+        window = WINDOW_DAYS * (1 + min(STAGES[name] for name in observed))
+    lengths = _window_lengths(observed, window)
+    weights = _sizes(observed) ** -weight_power
+    bounds = free_bounds(observed.columns)
+    given = {"population": population, "undetected": undetected, "admission_rate": _ADMISSION_RATE}
+    defaults = pd.Series(SECIRD.parameter_array(given), SECIRD.parameter_names)
+
+    opening = slice(2 * lengths[0])
+    seed, values = _first_state(observed[opening], weights[opening], defaults, bounds)
+    state, restart = seed, defaults[list(bounds)]
+    steps: list[Floats] = []
+    squares: list[float] = []
+    for length, run in groupby(lengths):
+        days = slice(len(steps), len(steps) + len(list(run)) + length - 1)
+        solution = least_squares(
+            _MODEL,
+            state,
+            values,
+            observed[days],
+            bounds,
+            window=length,
+            weights=weights[days],
+            starts=restart,
+        )
+        steps.extend(solution.parameters)
+        squares.extend(solution.squares)
+        values = pd.Series(steps[-1], defaults.index)
+        state = pd.Series(integrate(_MODEL, solution.states[-1], steps[-1:])[-1], seed.index)
+
+    dated = observed.index[: len(steps)]
+    parameters = pd.DataFrame(np.array(steps), dated, defaults.index)
+    by_step = pd.Series(squares, dated), pd.Series(lengths, dated)
+    return WaveFit(SECIRD, seed, 1.0, parameters, by_step[0], observed.index, observed, by_step[1])
+
+
+def free_bounds(series: Iterable[str]) -> Bounds:
+    """The parameters that these series can inform: a share needs a series on either side of it.
+
+    Shares may fall to a tenth of the paper's lower bounds, for milder variants and younger people.
+    """
+    stages = {STAGES[name] for name in series}
+    shares = {name: SECIRD.bounds[name] for name in SHARES[min(stages) : max(stages)]}
+    rates = ["transmission", "icu_death_rate"] if {2, 3} <= stages else ["transmission"]
+    widened = {name: (low / 10, high) for name, (low, high) in shares.items()}
+    return {name: SECIRD.bounds[name] for name in rates} | widened
+
+
+def _daily(counts: pd.DataFrame, trim: bool) -> pd.DataFrame:
+    """A row for every day, so that a gap stays a gap."""
+    known = counts[[name for name in counts if name in STAGES]].astype(float).sort_index()
+    known = known.dropna(how="all")
+    if trim:
+        totals = known.columns.intersection(TOTALS)
+        signs = known.assign(**known[totals].ffill().diff().shift(-1))
+        known = known[(signs > 0).any(axis="columns").cummax()]
+    if known.empty:
+        raise InputError("There is no outbreak to fit: nobody is ill, and no running total rises.")
+    gaps = known.index.to_series().diff().dt.days - 1
+    if gaps.max() > MAX_GAP_DAYS:
+        raise InputError(
+            f"There are no counts in the {gaps.max():.0f} days before {gaps.idxmax():%Y-%m-%d}, "
+            f"and the fit can bridge {MAX_GAP_DAYS}. Check that date, or choose a side with "
+            "--start or --end."
+        )
+    if (known.index[-1] - known.index[0]).days >= MAX_DAYS:
+        raise InputError(f"The fit takes up to {MAX_DAYS:,} days. Give --start or --end.")
+    return known.dropna(axis="columns", how="all").asfreq("D").rename_axis("date")
+
+
+def _check_population(observed: pd.DataFrame, population: float) -> None:
+    largest = max(observed.max(axis=None), 1)
+    if not (isinstance(population, Real) and largest < population <= 1e11):
+        raise InputError(
+            f"A population of {population!r} is impossible: it must be a number of persons, above "
+            f"the largest count ({largest:,.0f})."
+        )
+
+
+def _window_lengths(observed: pd.DataFrame, window: int) -> list[int]:
+    """Days in each window: `window`, or whole weeks more where that would see too few reports.
+
+    It must see each series twice, and once in its second half, unless the series has paused.
+    """
+    if not (isinstance(window, Integral) and 2 <= window <= MAX_GAP_DAYS):
+        raise InputError(f"A window must be 2 to {MAX_GAP_DAYS} whole days, not {window!r}.")
+    days = np.arange(len(observed))
+
+    def needed(reported: pd.Series) -> Floats:
+        seen = np.flatnonzero(reported)
+        last = np.maximum(
+            np.searchsorted(seen, days) + 1, np.searchsorted(seen, days + window // 2)
+        )
+        return np.append(seen, np.inf)[last.clip(max=len(seen))] - days + 1
+
+    reported = observed.notna()
+    each = np.array([needed(reported[name]) for name in reported])
+    each[each > window + 2 * WINDOW_DAYS] = 0
+    least = np.maximum(needed(reported.any(axis="columns")), each.max(axis=0)).clip(min=window)
+    complete = np.logical_and.accumulate(days + least <= len(days))
+    if complete.sum() < 2:
+        raise InputError(
+            f"The outbreak has {reported.any(axis='columns').sum()} days of data, from "
+            f"{observed.index[0]:%Y-%m-%d}: too few for a moving window of {window} days."
+        )
+    lengths = window + WINDOW_DAYS * np.ceil((least - window) / WINDOW_DAYS)
+    return [int(length) for length in np.minimum(lengths, len(days) - days)[complete]]
+
+
+def _sizes(observed: pd.DataFrame) -> Floats:
+    """How large each series is around each day. A running total counts by its last four weeks."""
+    level = observed.interpolate(limit_direction="both")
+    for name in level.columns.intersection(TOTALS):
+        level[name] -= level[name].shift(28).fillna(level[name].iloc[0])
+    level = level.rolling(WINDOW_DAYS, center=True, min_periods=1).mean().clip(lower=0)
+    # The floor keeps a nearly empty series from steering the others.
+    return (level + 10 + level.max() / 50).to_numpy()
+
+
+def _first_state(
+    observed: pd.DataFrame, weights: Floats, defaults: pd.Series, bounds: Bounds
+) -> tuple[pd.Series, pd.Series]:
+    """The state on the eve of the first day, and the parameters that fit the first days.
+
+    The unseen compartments cannot be told apart, so they are filled by a run-in of steady growth
+    or decline. Then the seen ones are set to match the counts.
+    """
+    population = defaults["population"]
+    first = observed.bfill().iloc[0].dropna()
+    pools = {
+        "recovered_detected" if name == "cases" else _POOLS[STAGES[name]]: max(count, 0.1)
+        for name, count in first.items()
+    }
+    seen = bounds | dict.fromkeys(pools, (1e-6, population))
+    size = max(observed.max().sum() - first.filter(TOTALS).sum(), 1)
+    others = [*defaults[list(bounds)[1:]], *pools.values()]
+    trends = ((0.1, 3), (0.25, 0.3), (0.6, 3e-3), (1.2, 1e-5))  # transmission, exposed per count
+    run_in = least_squares(
+        _MODEL,
+        {"susceptible": population, "exposed": size, **pools},
+        defaults,
+        observed,
+        seen | {"exposed": (1e-9, population / 10)},
+        lead=_RUN_IN_DAYS + 1,
+        weights=weights,
+        starts=[[rate, *others, share * size] for rate, share in trends],
+    )
+    eve = integrate(_MODEL, run_in.states[0], run_in.parameters, _RUN_IN_DAYS)[-1]
+    state = pd.Series(eve, SECIRD.state_names)
+    values = pd.Series(run_in.parameters[0], defaults.index)
+    matched = least_squares(_MODEL, state, values, observed, seen, weights=weights)
+    state[:], values[:] = matched.states[0], matched.parameters[0]
+    state["susceptible"] = max(population - state.drop("susceptible").sum(), 0)
+    return state, values

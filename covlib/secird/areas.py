@@ -1,0 +1,18 @@
+"""The paper's areas, as the model takes them."""
+
+from covlib.datasets.areas import published_areas, region_name
+from covlib.secird.model import ASYMPTOMATIC_SHARE
+from covlib.secird.windows import Area
+
+
+def published_area(region: str) -> Area:
+    """The paper's assumptions for an area, as the model takes them.
+
+    An undetected fraction below the asymptomatic share (Campania's) would make a compartment
+    negative, so it is raised to that share, the nearest feasible value.
+    """
+
+    name = region_name(region)
+    published = published_areas().loc[name]
+    undetected = max(published["undetected"], ASYMPTOMATIC_SHARE)
+    return Area(name, published["population"], undetected, published["first_cases"])

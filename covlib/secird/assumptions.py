@@ -1,0 +1,42 @@
+"""An area's assumptions, with the paper's undetected fraction, a user's, or the IFR model's."""
+
+from dataclasses import replace
+from numbers import Real
+
+from covlib.datasets.sources import choose_or_warn
+from covlib.errors import InputError
+from covlib.secird.areas import published_area
+from covlib.secird.model import ASYMPTOMATIC_SHARE
+from covlib.secird.windows import Area
+
+
+def paper_area(region: str, undetected: float | str | None = None, data: str = "auto") -> Area:
+    """The paper's assumptions for an area, with another undetected fraction if one is given.
+
+    "ifr" estimates the fraction from the excess deaths in `data`, at the paper's settings.
+    Trento and Bolzano both take that of Trentino-Alto Adige, as the deaths are not split.
+    """
+    area = published_area(region)
+    if undetected is None:
+        return area
+    if isinstance(undetected, Real):
+        return replace(area, undetected=float(undetected))
+    if undetected != "ifr":
+        raise InputError(f"The undetected fraction must be a number or 'ifr', not {undetected!r}.")
+
+    from covlib.ifr import mortality  # imports scipy.stats, which a fit does without
+
+    data = choose_or_warn(data, mortality.ESTIMATE_FILES)
+    summary = mortality.estimate_region(area.name, *mortality.PERIOD, data).summary
+    if not summary["estimable"]:
+        problem = f"is not estimable from the {data} data: {summary['reason']}"
+    elif summary["undetected"] < ASYMPTOMATIC_SHARE:
+        problem = (
+            f"is estimated at {summary['undetected']:.3f}, which is infeasible: the model never "
+            f"detects the {ASYMPTOMATIC_SHARE:g} of infections that have no symptoms"
+        )
+    else:
+        return replace(area, undetected=float(summary["undetected"]))
+    raise InputError(
+        f"The undetected fraction of {area.name} {problem}. Give a number, or use the paper's."
+    )

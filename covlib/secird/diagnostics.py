@@ -1,0 +1,112 @@
+"""Where a fit to a user's counts should not be believed, in words and as marks on its Rt."""
+
+import numpy as np
+import pandas as pd
+
+from covlib.secird.any_wave import SHARES, STAGES, TOTALS, WaveFit, free_bounds
+from covlib.secird.model import SECIRD
+
+POOR_FIT_PCT = 5.0
+FEW_CASES = 12  # as for the renewal estimate
+EXHAUSTED = 0.1  # susceptible share under which even the highest transmission rate soon fails
+
+MARKS = {
+    "on_bound": "transmission is on a bound",
+    "few_cases": "it rests on a handful of cases",
+    "exhausted": "the susceptibles are used up",
+}
+
+
+def susceptible_share(fit: WaveFit) -> pd.Series:
+    return fit.states["susceptible"] / fit.parameters["population"].iloc[0]
+
+
+def rt_marks(fit: WaveFit) -> pd.DataFrame:
+    """For each step, which of the `MARKS` its Rt carries."""
+    transmission = fit.parameters[["transmission"]]
+    first = np.arange(len(fit.windows))
+    last = first + fit.windows.to_numpy() - 1
+    level = fit.observed.interpolate(limit_area="inside")
+    at_first, at_last = level.to_numpy()[first], level.to_numpy()[last]
+    people = np.where(level.columns.isin(TOTALS), at_last - at_first, np.fmax(at_first, at_last))
+    new_cases = fit.sums["cases"].to_numpy()[last] - fit.sums["cases"].to_numpy()[first]
+    on_bound = np.isclose(transmission, SECIRD.bounds["transmission"], rtol=1e-3).any(axis=1)
+    # With transmission at its floor the model has no new cases, however many were reported.
+    few = (np.nan_to_num(people).max(axis=1) < FEW_CASES) | ((new_cases < FEW_CASES) & ~on_bound)
+    exhausted = susceptible_share(fit).to_numpy()[first] < EXHAUSTED
+    return pd.DataFrame(dict(zip(MARKS, (on_bound, few, exhausted), strict=True)), fit.rt.index)
+
+
+def cautions(fit: WaveFit) -> list[str]:
+    """What a reader of this fit must be told, the gravest first."""
+    return [*_depletion(fit), *_poor_series(fit), *_marked_days(fit), *_undetermined(fit)]
+
+
+def _depletion(fit: WaveFit) -> list[str]:
+    left = susceptible_share(fit)
+    undetected, population = fit.parameters[["undetected", "population"]].iloc[0]
+    advice = (
+        f"Lower --undetected (now {undetected:g}, at least 0.4), check --population (now "
+        f"{population:,.0f}), or fit a shorter period with --start and --end."
+    )
+    if left.min() < EXHAUSTED:
+        return [
+            f"The model runs out of susceptibles: by {(left < EXHAUSTED).idxmax():%Y-%m-%d} it has "
+            f"infected {1 - EXHAUSTED:.0%} of the population, and the fit collapses once too few "
+            f"are left to supply the cases. {advice}"
+        ]
+    if left.min() < 0.5:
+        return [
+            f"The model infects {1 - left.min():.0%} of the population, so a lack of susceptibles "
+            f"drives much of its decline. If that is too many: {advice}"
+        ]
+    return []
+
+
+def _poor_series(fit: WaveFit) -> list[str]:
+    """A running total is judged by its rise, so that earlier waves do not flatter it."""
+    found = []
+    misses = fit.fitted - fit.observed
+    for name, seen in fit.observed.items():
+        size, what = (seen.max() - seen.min(), "rise") if name in TOTALS else (seen.max(), "peak")
+        error = (misses[name] ** 2).mean() ** 0.5
+        if error > max(size * POOR_FIT_PCT / 100, 2):
+            share = f" ({error / size:.0%} of its {what})" if size else ""
+            found.append(
+                f"Poor fit of {name}: the typical miss is {error:,.0f} persons{share}, and the "
+                f"worst is on {misses[name].abs().idxmax():%Y-%m-%d}. Look at the counts around "
+                "that day; --mask leaves days out."
+            )
+    return found
+
+
+def _marked_days(fit: WaveFit) -> list[str]:
+    return [
+        f"Rt is not to be trusted on {marked.sum()} of {len(marked)} days, first "
+        f"{marked.idxmax():%Y-%m-%d}: {MARKS[name]}."
+        for name, marked in rt_marks(fit).items()
+        if marked.any()
+    ]
+
+
+def _undetermined(fit: WaveFit) -> list[str]:
+    absent = [name for name in SECIRD.series if name not in fit.observed]
+    if not absent:
+        return []
+    stages = {STAGES[name] for name in fit.observed}
+    free = free_bounds(fit.observed.columns)
+    held = [name for name in (*SHARES, "icu_death_rate") if name not in free]
+    between = [s for s in range(min(stages), max(stages)) if s not in stages]
+    tied = sorted({SHARES[s + side] for s in between for side in (-1, 0)}, key=SHARES.index)
+    text = (
+        f"There is no series for {', '.join(absent)}, so the model's values for "
+        f"{'it' if len(absent) == 1 else 'them'} are not determined by the data."
+    )
+    text += f" Held at their defaults: {', '.join(held)}." if held else ""
+    text += f" Only the product of {', '.join(tied)} is determined." if tied else ""
+    if min(stages):
+        text += (
+            " The number of infections rests on the held shares, and Rt is smoother and less "
+            "sure of its dates, since what is seen comes long after infection."
+        )
+    return [text]

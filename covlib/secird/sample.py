@@ -1,0 +1,49 @@
+"""The simulated stand-in for the bulletin: our fitted outbreaks, seen through seeded noise."""
+
+import numpy as np
+import pandas as pd
+
+from covlib.datasets.areas import PAPER_END, published_areas
+from covlib.datasets.reporting import add_reporting_noise
+from covlib.files import PROJECT
+from covlib.secird.areas import published_area
+from covlib.secird.model import INCUBATION_DAYS, SECIRD
+from covlib.secird.windows import WindowFit
+
+_ESTIMATES = PROJECT / "data" / "estimates"
+_SEED = 2020
+
+
+def true_outbreaks() -> dict[str, WindowFit]:
+    """The outbreak behind each area's sample. Italy has none: it is the sum of these."""
+    frozen = pd.read_csv(_ESTIMATES / "secird_frozen.csv", index_col="region")
+    steps = pd.read_csv(_ESTIMATES / "secird_windows.csv", index_col=[0, 1], parse_dates=["date"])
+    outbreaks = {}
+    for region in published_areas().index.drop("Italy"):
+        area = published_area(region)
+        given = steps.loc[region].assign(
+            **frozen.loc[region], population=area.population, undetected=area.undetected
+        )
+        parameters = pd.DataFrame(
+            SECIRD.parameter_array(given), given.index, SECIRD.parameter_names
+        )
+        days = pd.date_range(given.index[0], PAPER_END, name="date")
+        squares = pd.Series(0.0, given.index)
+        seed = area.seed(SECIRD)
+        outbreaks[region] = WindowFit(SECIRD, seed, INCUBATION_DAYS, parameters, squares, days)
+    return outbreaks
+
+
+def simulated_bulletin() -> pd.DataFrame:
+    """The bulletin's columns by region and date, to the end of the SECIRD fits."""
+    rng = np.random.default_rng(_SEED)
+    testing = pd.read_csv(_ESTIMATES / "rt_crossings.csv", index_col="region")
+    tables = {}
+    for region, outbreak in true_outbreaks().items():
+        truth = outbreak.trajectory.assign(recovered=outbreak.states["recovered_detected"])
+        table = add_reporting_noise(truth.assign(cases=truth.sum(axis=1)), rng)
+        table["cases"] = table["cases"].clip(lower=1)  # day 0 is the day of the first case
+        table["new_cases"] = np.diff(table["cases"], prepend=0)
+        swabs = table["cases"] * testing.loc[region, "swabs_per_case"]
+        tables[region] = table.assign(swabs=swabs.round().astype(int))
+    return pd.concat(tables, names=["region", "date"]).sort_index()

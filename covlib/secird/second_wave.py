@@ -1,0 +1,43 @@
+"""The worked example of the `own_data` chapter: an Italian area from September 2020."""
+
+import numpy as np
+import pandas as pd
+
+from covlib.datasets.bulletin import load_bulletin
+from covlib.datasets.reporting import add_reporting_noise
+from covlib.dates import Day, as_day
+from covlib.errors import InputError
+from covlib.files import PROJECT
+from covlib.secird.areas import published_area
+from covlib.secird.model import SECIRD
+from covlib.secird.windows import WindowFit
+
+REGION, START, END = "Lombardia", "2020-09-01", "2021-01-31"
+_SEED = 2021
+
+
+def true_second_wave(region: str = REGION) -> WindowFit:
+    """The outbreak behind the sample: our fit to Lombardia, scaled to the area's population."""
+    estimates = PROJECT / "data" / "estimates"
+    steps = pd.read_csv(estimates / "own_data_windows.csv", index_col=0, parse_dates=True)
+    shares = pd.read_csv(estimates / "own_data_first_state.csv", index_col=0)["share"]
+    population = published_area(region).population
+    values = SECIRD.parameter_array(steps.assign(population=population))
+    parameters = pd.DataFrame(values, steps.index, SECIRD.parameter_names)
+    days, squares = pd.date_range(START, END, name="date"), pd.Series(0.0, steps.index)
+    return WindowFit(SECIRD, shares * population, 1.0, parameters, squares, days)
+
+
+def load_second_wave(
+    region: str = REGION, start: Day = START, end: Day = END, data: str = "real"
+) -> pd.DataFrame:
+    """Home, ward, icu and dead by date, from the `real` bulletin or simulated for the `sample`."""
+    first, last = as_day(start, "start"), as_day(end, "end")
+    if data == "sample":
+        truth = true_second_wave(region).trajectory
+        counts = add_reporting_noise(truth, np.random.default_rng(_SEED))
+    else:
+        counts = load_bulletin(region, last, data)[list(SECIRD.series)]
+    if counts[first:last].empty:
+        raise InputError(f"The {data} data have no days from {first.date()} to {last.date()}.")
+    return counts[first:last]

@@ -1,0 +1,17 @@
+from .calibration import BREAKS as BREAKS
+from .calibration import CMA_EVALUATIONS as CMA_EVALUATIONS
+from .calibration import VARIANTS as VARIANTS
+from .calibration import Problem as Problem
+from .calibration import calibrate as calibrate
+from .calibration import fitted_series as fitted_series
+from .fits import basic_reproduction as basic_reproduction
+from .lockdown import FIRST_AUTUMN as FIRST_AUTUMN
+from .lockdown import PROJECTED_DAYS as PROJECTED_DAYS
+from .lockdown import SEASONS as SEASONS
+from .lockdown import Policy as Policy
+from .lockdown import Season as Season
+from .lockdown import project as project
+from .lockdown import regimes as regimes
+from .model import CONTAGION as CONTAGION
+from .model import SIDARTHE as SIDARTHE
+from .model import UNDETECTED as UNDETECTED

@@ -1,0 +1,5 @@
+"""Rt and forecasts from any counts, and their scores."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
