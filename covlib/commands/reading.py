@@ -13,7 +13,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         dest="columns",
         metavar="ROLE=HEADER",
         help="name a column: date, region, home, active, ward, hospital, icu, dead, new_deaths, "
-        "cases or new_cases; may be repeated",
+        "cases, new_cases, admissions or icu_admissions; may be repeated",
     )
     add(
         "--mask",

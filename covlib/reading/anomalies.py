@@ -27,6 +27,18 @@ def occupancy_jumps(level: pd.Series) -> pd.Series:
     return known.diff()[(size > _DUMP_EXCESS) & (size > known.shift() / 10) & (size > 5 * usual)]
 
 
+def doubtful_reports(series: pd.DataFrame) -> pd.DataFrame:
+    """For each day and series, the kind of doubt about its report, or an empty string."""
+    kinds = pd.DataFrame("", series.index, series.columns)
+    for name, column in series.items():
+        if name in ("dead", "cases"):
+            found = running_total_anomalies(column)["kind"]
+            kinds.loc[found.index, name] = found
+        elif "admissions" not in name:
+            kinds.loc[occupancy_jumps(column).index, name] = "jump"
+    return kinds
+
+
 def looks_daily(series: pd.Series) -> bool:
     """Whether a series falls too often, or too far for too long, to be a running total."""
     known = series.dropna()

@@ -18,6 +18,7 @@ from covlib.reading.spreadsheet import Sheet, read_sheet
 from covlib.text import quoted
 
 SERIES = ["home", "ward", "icu", "dead"]
+ADMISSIONS = ["admissions", "icu_admissions"]
 MAX_COUNT = 10_000_000_000
 
 _DAILY_ROLE = {"dead": "new_deaths", "cases": "new_cases"}
@@ -45,13 +46,21 @@ class Finding(NamedTuple):
 class Counts:
     """One region's series by reported date, NaN where missing, and how they were come by.
 
-    `table` has home, ward, icu and dead, and hospital, active or cases where these stand in.
+    `table` has home, ward, icu and dead, and hospital, active or cases where these stand in,
+    then any admissions. `series` has all that the file holds or implies, and no empty column.
+    In both, dead and cases are running totals, and admissions are since the last report.
     """
 
     name: str
     table: pd.DataFrame
     columns: dict[str, str]  # the header of each role
     findings: list[Finding]
+    series: pd.DataFrame
+
+    @property
+    def doubtful(self) -> pd.DataFrame:
+        """Like `series`: why a report is in doubt (jump, dump, fall, incomplete), or ""."""
+        return anomalies.doubtful_reports(self.series)
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -99,6 +108,10 @@ def read_counts(
     } | roles
     values = _masked(values, mask, findings)
     table = _masked(_series(values, headers, findings), mask, [])
+    sums = {"hospital": table["ward"] + table["icu"]}
+    series = table.combine_first(values).combine_first(pd.DataFrame(sums))
+    if {"home", "active"} & set(values):  # who is ill now says more, and is what the paper fits
+        table, values = (t.drop(columns="cases", errors="ignore") for t in (table, values))
     findings += _wrong_kinds(values, headers)
     findings += _odd_days(values, headers)
 
@@ -114,7 +127,7 @@ def read_counts(
     findings += _gaps(values[first:last], headers)
     findings += [Finding("reading", "", None, note) for note in sheet.notes]
     findings.sort(key=lambda f: (not f.blocks, f.date or pd.Timestamp.min))
-    return Counts(name, table, roles, findings)
+    return Counts(name, table, roles, findings, series[first:last].dropna(axis=1, how="all"))
 
 
 def read_regions(
@@ -146,8 +159,6 @@ def _reported(
     if table.empty:
         raise InputError(f"There are no numbers in {', '.join(map(quoted, counted.values()))}.")
     spare = [daily for total, daily in _DAILY_ROLE.items() if total in table]
-    # Who is ill now says more than who ever was, and is what the paper fits.
-    spare += ["cases", "new_cases"] if {"home", "active"} & set(table) else []
     return table.drop(columns=spare, errors="ignore")
 
 
@@ -254,7 +265,7 @@ def _series(values: pd.DataFrame, headers: dict[str, str], findings: list[Findin
     }
     # A few odd days of a sum add nothing to its parts.
     needed = {n: s for n, s in unsplit.items() if s.count() > known[n].count() / 10}
-    return table.assign(**needed)
+    return table.assign(**needed).join(values.filter(ADMISSIONS))
 
 
 def _wrong_kinds(values: pd.DataFrame, headers: dict[str, str]) -> Iterator[Finding]:
@@ -285,7 +296,7 @@ def _odd_days(values: pd.DataFrame, headers: dict[str, str]) -> Iterator[Finding
         if role in _OCCUPANCY:
             for day, change in anomalies.occupancy_jumps(column).items():
                 yield Finding("jump", headers[role], day, f"jumps by {change:+,.0f} at once.")
-        elif not anomalies.looks_daily(column):
+        elif role in _DAILY_ROLE and not anomalies.looks_daily(column):
             for day, kind, change, usual in anomalies.running_total_anomalies(column).itertuples():
                 message = f"one-day dump of {change:,.0f}, where {usual:,.0f} a day is usual."
                 if kind == "fall":

@@ -40,6 +40,8 @@ _HEADERS = {
     "cases": "totale casi, casi totali, total cases, cumulative cases, cum cases, "
     "confirmed cases, confirmed, total positive cases, casi",
     "new_cases": "nuovi positivi, nuovi casi, daily cases, new positives",
+    "admissions": "new admissions, hospital admissions, daily admissions",
+    "icu_admissions": "new icu admissions, ingressi terapia intensiva",
 }
 ROLES = tuple(_HEADERS)
 _RIVALS = ({"home", "active"}, {"ward", "hospital"}, {"dead", "new_deaths"}, {"cases", "new_cases"})

@@ -136,6 +136,11 @@ def _daily(counts: pd.DataFrame, trim: bool) -> pd.DataFrame:
     """A row for every day, so that a gap stays a gap."""
     known = counts[[name for name in counts if name in STAGES]].astype(float).sort_index()
     known = known.dropna(how="all")
+    if known.empty and counts.notna().any(axis=None):
+        raise InputError(
+            "The SECIRD model is fitted to cases, occupied beds or deaths, and these counts have "
+            "none of them. For admissions alone, use covlib rt or covlib forecast."
+        )
     if trim:
         totals = known.columns.intersection(TOTALS)
         signs = known.assign(**known[totals].ffill().diff().shift(-1))
