@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 import sympy as sp
-from _sbml import sbml
 from scipy import optimize
 from scipy.integrate import odeint
 
@@ -92,7 +91,7 @@ def roadrunner_settings():
         return with_differences(solve, 1e-5)
 
     for stiff in (False, True):
-        runner = roadrunner.RoadRunner(sbml(SECIRD))
+        runner = roadrunner.RoadRunner(SECIRD.to_sbml())
         runner.timeCourseSelections, runner.integrator.stiff = SECIRD.state_names, stiff
         yield map(partial(setting, runner), TOLERANCES)
 

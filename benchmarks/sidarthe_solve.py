@@ -12,7 +12,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from _sbml import sbml
 
 from covlib import load_bulletin
 from covlib.engine.solve import integrate
@@ -65,7 +64,7 @@ def main():
     def error(solve):
         return (np.abs(solve() - exact) / exact.max(axis=0)).max()
 
-    runner = roadrunner.RoadRunner(sbml(SIDARTHE))
+    runner = roadrunner.RoadRunner(SIDARTHE.to_sbml())
     runner.timeCourseSelections = SIDARTHE.state_names
     theirs = partial(peer_solve, runner, initial, parameters, lengths)
     peers = []

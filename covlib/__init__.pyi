@@ -14,6 +14,7 @@ from .publishing.site import build_book as build_book
 from .reading.counts import read_counts as read_counts
 from .secird.assumptions import paper_area as paper_area
 from .secird.own_counts import fit_counts as fit_counts
+from .secird.what_ifs import what_if as what_if
 from .secird.windows import Area as Area
 from .secird.windows import fit_secird as fit_secird
 

@@ -23,7 +23,7 @@ from covlib.publishing.notebooks import chapter_names, defaults
 
 LAYERS = [
     *("__init__", "__main__", "commands", "publishing", "secird", "ifr", "bergamo", "sidarthe"),
-    *("tracking", "reading", "views", "datasets", "engine"),
+    *("modelling", "tracking", "reading", "views", "datasets", "engine"),
 ]
 
 
@@ -31,9 +31,11 @@ def test_imports_run_one_way():
     imports = {}
     for file in (PROJECT / "covlib").rglob("*.py"):
         module = ".".join(file.relative_to(PROJECT).with_suffix("").parts)
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
         imports[module] = {
             name
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+            for node in ast.walk(tree)
             if isinstance(node, ast.ImportFrom) and node.module.startswith("covlib.")
             for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
         }

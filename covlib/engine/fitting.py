@@ -45,6 +45,7 @@ def least_squares(
     With `window`, every run of that many rows is fitted in turn, each from the state to which the
     one before leads in a day. A parameter that is not fitted may then have one value a window.
     One in `daily`, indexed like `observed`, changes from day to day within a window too.
+    A state there is set to its value as the day begins, unless that is NaN.
     """
     length = len(observed) if window is None else window
     if not 0 < length <= len(observed):
@@ -64,6 +65,7 @@ def least_squares(
     if daily is not None:
         known = daily.loc[observed.index].to_numpy(float)
         first_days = dict(zip(daily.columns, known[: len(known) - length + 1].T, strict=True))
+        first_days = {name: v for name, v in first_days.items() if name not in model.state_names}
         parameters = {**dict(parameters.items()), **first_days}
         changing = np.array([names.index(name) for name in daily.columns], np.int64)
 

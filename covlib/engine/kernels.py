@@ -124,8 +124,9 @@ def _linearise(
             for lane in range(LANES):
                 grid[len(values), lane] = duration / steps
             for index, row in enumerate(problem.daily):
-                for lane in range(LANES):
-                    grid[row, lane] = observed[day, series_count + index]
+                if not np.isnan(observed[day, series_count + index]):
+                    for lane in range(LANES):
+                        grid[row, lane] = observed[day, series_count + index]
             advance(work, steps)
             for series in range(series_count):
                 for state in range(state_count):

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from html import escape
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -61,7 +62,7 @@ class Flow:
 _Named = TypeVar("_Named", bound=State | Parameter | Definition)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """States, parameters and the flows between them. `series` are sums of states that are seen.
 
@@ -114,6 +115,25 @@ class Model:
             series={**self.series, **(series or {})},
             stiff=self.stiff or stiff,
         )
+
+    def to_sbml(self, initial: Values | None = None, parameters: Values | None = None) -> str:
+        """The model as SBML (level 3, version 2), in persons and days.
+
+        Unnamed states start at 0. Unnamed parameters take their default, or NaN if they have none.
+        """
+        from covlib.engine.sbml import to_sbml
+
+        return to_sbml(
+            self, {} if initial is None else initial, {} if parameters is None else parameters
+        )
+
+    def __repr__(self) -> str:
+        sizes = len(self.states), len(self.parameters), len(self.flows)
+        return "<Model {!r}: {} states, {} parameters, {} flows>".format(self.name, *sizes)
+
+    def _repr_html_(self) -> str:
+        flows = pd.DataFrame(self.flows).fillna("outside")
+        return f"<p>{escape(repr(self)[1:-1])}</p>{flows.to_html(index=False, border=0)}"
 
     @property
     def state_names(self) -> list[str]:

@@ -1,16 +1,20 @@
 """What follows from the flows by algebra: derivatives, reproduction number and LaTeX."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from covlib.engine.model import Floats, Model, Values
 from covlib.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    from covlib.engine.model import Floats, Model, Values
 
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 

@@ -45,7 +45,7 @@ SHARES = ("hospital_share", "icu_share", "icu_death_share")  # from each stage t
 Bounds = dict[str, tuple[float, float]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class WaveFit(WindowFit):
     """A `WindowFit` that keeps the daily counts it was fitted to and each window's length."""
 

@@ -105,3 +105,18 @@ def regions_figure(tables: Mapping[str, pd.DataFrame], title: str) -> Figure:
     figure.supylabel(RT_LABEL)
     figure.suptitle(title, parse_math=False)
     return figure
+
+
+def what_if_figure(runs: Mapping[str, pd.DataFrame], title: str) -> Figure:
+    """Beds and deaths in each run, a panel a series."""
+    names = ["ward", "icu", "dead"]
+    figure, axes = style.small_multiples(map(SERIES_TITLES.__getitem__, names), 3, height=2.6)
+    for name, axis in zip(names, axes.values(), strict=True):
+        draw_models(axis, {label: run[name] for label, run in runs.items()})
+        axis.set_ylim(bottom=0)
+        style.count_axis(axis)
+    axis.legend()
+    figure.supxlabel(style.date_label(runs["baseline"].index))
+    figure.supylabel("Persons")
+    figure.suptitle(title)
+    return figure

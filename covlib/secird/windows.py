@@ -1,20 +1,25 @@
 """The SECIRD paper's fit: all parameters on the first days, then five in a moving window."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from covlib.dates import Day, as_day
+from covlib.dates import Day, as_day, spell
 from covlib.engine.fitting import least_squares, spread_starts
 from covlib.engine.model import Floats, Model
 from covlib.engine.solve import integrate
 from covlib.engine.symbolic import reproduction_number
 from covlib.errors import InputError
+from covlib.results import Result
 from covlib.secird.model import ASYMPTOMATIC_SHARE, SECIRD, WINDOW_PARAMETERS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OPENING_END = "2020-03-09"  # the last day before the national lockdown
 WINDOW_DAYS = 7
@@ -40,8 +45,8 @@ class Area:
         return pd.Series(state, model.state_names)
 
 
-@dataclass(frozen=True, eq=False)
-class WindowFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class WindowFit(Result):
     """A fitted outbreak. Each row of `parameters` is a step, dated by its first fitted day."""
 
     model: Model
@@ -50,6 +55,7 @@ class WindowFit:
     parameters: pd.DataFrame
     squares: pd.Series  # each step's sum of squared residuals
     days: pd.DatetimeIndex  # all that were fitted; the last step runs on to their end
+    fitted_to: pd.DataFrame | None = field(default=None, kw_only=True)  # the counts, to plot
 
     def replay(self, parameters: Floats | None = None) -> Floats:
         """The seed and each day's state, (..., days + 1, states), from (..., steps, values)."""
@@ -87,6 +93,23 @@ class WindowFit:
     def rt(self) -> pd.Series:
         """The fitted reproduction number of each step."""
         return pd.Series(self.reproduction(), self.parameters.index, name="rt")
+
+    def plot(self) -> "Figure":
+        """The model's series and Rt, over the counts that were fitted."""
+        from covlib.secird.figures import summary_figure
+
+        seen = self.fitted_to if self.fitted_to is not None else self.trajectory * np.nan
+        return summary_figure(f"{self.model.name} model", seen, self.trajectory, self.rt)
+
+    def _headline(self) -> str:
+        first, last = (spell(day, year=True) for day in self.days[[0, -1]])
+        return (
+            f"{self.model.name} from {first} to {last}; its Rt goes from {self.rt.iloc[0]:.2f} "
+            f"to {self.rt.iloc[-1]:.2f}"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.trajectory.assign(rt=self.rt)
 
 
 def fit_opening(
@@ -155,6 +178,7 @@ def fit_windows(
         parameters=pd.DataFrame(values, steps, model.parameter_names),
         squares=pd.Series([opening.squares.iloc[0], *solution.squares], steps),
         days=daily.index,
+        fitted_to=daily,
     )
 
 

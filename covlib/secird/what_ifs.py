@@ -1,0 +1,118 @@
+"""One call for what more testing, or less contact, would have done to a fitted outbreak."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from covlib.dates import Day, as_day, spell
+from covlib.errors import InputError
+from covlib.results import Result
+from covlib.secird.scenarios import with_testing
+from covlib.secird.windows import WindowFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONGEST_RUN_ON = 3650  # days
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WhatIf(Result):
+    """An outbreak as it was fitted, and as the model says it would have gone. It is no forecast."""
+
+    baseline: WindowFit
+    scenario: WindowFit
+    change: str
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        """The scenario's home, ward, icu and dead. Cases found by extra tests are not in home."""
+        return self.scenario.trajectory
+
+    @property
+    def rt(self) -> pd.Series:
+        """The scenario's reproduction number."""
+        return self.scenario.rt
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The peaks of hospital and intensive care, and the deaths since the first day."""
+        table = pd.DataFrame(
+            {
+                name: {
+                    "peak_hospital": (run["ward"] + run["icu"]).max(),
+                    "peak_icu": run["icu"].max(),
+                    "deaths": run["dead"].iloc[-1] - self.baseline.seed["deceased"],
+                }
+                for name, run in self._runs.items()
+            }
+        )
+        return table.assign(reduction_pct=100 * (1 - table["scenario"] / table["baseline"]))
+
+    def plot(self) -> "Figure":
+        from covlib.secird.figures import what_if_figure
+
+        return what_if_figure(self._runs, f"Simulated: {self.change}")
+
+    @property
+    def _runs(self) -> dict[str, pd.DataFrame]:
+        return {"baseline": self.baseline.trajectory, "scenario": self.trajectory}
+
+    def _headline(self) -> str:
+        before, after, _ = self.summary.loc["deaths"]
+        last = spell(self.baseline.days[-1], year=True)
+        return f"with {self.change}, the model has {after:,.0f} deaths by {last}, not {before:,.0f}"
+
+    def _overview(self) -> pd.DataFrame:
+        return self.summary
+
+
+def what_if(
+    fit: WindowFit,
+    start: Day,
+    *,
+    less_contact: float = 0.0,
+    more_testing: float = 0.0,
+    until: Day | None = None,
+) -> WhatIf:
+    """Replay any SECIRD fit with a change from the day `start` on. Nothing is refitted.
+
+    `less_contact` is the share of the fitted transmission that is avoided, on top of whatever was
+    done in fact. `more_testing` is the daily fall of the undetected share, as a part of its fitted
+    value (the paper's is 0.02), until only infections without symptoms are missed. A later `until`
+    runs both outbreaks on past the data, with the last fitted parameters held.
+    """
+    if not isinstance(fit, WindowFit):
+        raise InputError("A what-if needs the result of fit_secird or fit_counts.")
+    for name, share in {"less_contact": less_contact, "more_testing": more_testing}.items():
+        if not (isinstance(share, Real) and 0 <= share <= 1):
+            raise InputError(f"{name} must be a share from 0 to 1, not {share!r}.")
+    if not (less_contact or more_testing):
+        raise InputError("Nothing is changed: give less_contact or more_testing.")
+    first, last = as_day(start, "start"), fit.days[-1] if until is None else as_day(until, "until")
+    if not fit.days[0] <= first <= last:
+        raise InputError(
+            f"The change cannot start on {first:%Y-%m-%d}: the run is from {fit.days[0]:%Y-%m-%d} "
+            f"to {last:%Y-%m-%d}. A later `until` carries it on."
+        )
+    if (last - fit.days[-1]).days > _LONGEST_RUN_ON:
+        raise InputError(f"A fit can be run on for {_LONGEST_RUN_ON:,} days at most.")
+
+    days = pd.date_range(fit.days[0], last, name="date")
+    daily = fit.parameters.reindex(days, method="ffill")
+    baseline = WindowFit(fit.model, fit.seed, fit.lead, daily, fit.squares, days)
+    contact = daily["transmission"] * (1 - less_contact * (days >= first))
+    scenario = replace(baseline, parameters=daily.assign(transmission=contact))
+    changes = [f"{100 * less_contact:g}% less contact"] if less_contact else []
+    if more_testing:
+        floor = daily["asymptomatic_share"].max()
+        if daily["undetected"].max() <= floor:
+            raise InputError(
+                "More testing has nobody to find: this fit misses only the infections without "
+                "symptoms. Fit it with a higher undetected share."
+            )
+        scenario = with_testing(scenario, first, more_testing, floor)
+        changes.append(f"testing that grows by {100 * more_testing:g}% a day")
+    return WhatIf(baseline, scenario, f"{' and '.join(changes)} from {spell(first, year=True)}")
