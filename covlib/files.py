@@ -5,7 +5,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
@@ -54,11 +54,53 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 @contextmanager
 def writing_to(destination: Path) -> Iterator[Path]:
-    """A folder whose files move into `destination` only if the block finishes."""
-    with scratch_folder(destination) as scratch:
-        yield scratch
-        for file in scratch.iterdir():
-            file.replace(destination / file.name)
+    """A folder whose entries all take their places in `destination` at the end, or none does.
+
+    A folder among them replaces its namesake whole.
+    """
+    with scratch_folder(destination) as ready, scratch_folder(destination) as earlier:
+        yield ready
+        with _one_writer(), ExitStack() as undo:
+            for new in sorted(ready.iterdir()):
+                target = destination / new.name
+                try:
+                    _put(new, target, earlier / new.name, undo)
+                except OSError as error:
+                    raise InputError(
+                        f"Cannot replace {target} ({error.strerror or error}). If it is open in "
+                        "another program, close it and run again. Earlier results are untouched."
+                    ) from None
+            undo.pop_all()
+
+
+def _put(new: Path, target: Path, backup: Path, undo: ExitStack) -> None:
+    """Move one entry into place, and note how to take that back."""
+    if not os.path.lexists(target):
+        new.replace(target)
+        undo.callback(target.replace, new)
+    elif new.is_dir() != target.is_dir():
+        raise OSError(f"it is a {'folder' if target.is_dir() else 'file'}")
+    elif new.is_dir():
+        target.replace(backup)
+        undo.callback(backup.replace, target)
+        new.replace(target)
+        undo.callback(target.replace, new)
+    else:
+        # A copy, so that the name is never missing, even if the process is killed.
+        shutil.copy2(target, backup, follow_symlinks=False)
+        new.replace(target)
+        undo.callback(backup.replace, target)
+
+
+@contextmanager
+def _one_writer() -> Iterator[None]:
+    """Keep two runs from interleaving their files, unless there is no cache to hold the lock."""
+    from filelock import FileLock
+
+    with ExitStack() as held:
+        with suppress(OSError):
+            held.enter_context(FileLock(cache_folder("locks") / "writing.lock"))
+        yield
 
 
 def copy_folder(source: Path, destination: Path) -> None:

@@ -1,0 +1,89 @@
+"""An output folder ends whole: all of the old run, or all of the new."""
+
+from pathlib import Path
+
+import pytest
+
+from covlib import InputError
+from covlib.commands.main import main
+from covlib.files import writing_to
+
+NAMES = ["a.csv", "html/index.html", "m.csv", "z.csv"]
+
+
+def write(folder, text, names=NAMES):
+    with writing_to(folder) as ready:
+        for name in names:
+            (ready / name).parent.mkdir(exist_ok=True)
+            (ready / name).write_text(text)
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.fixture
+def lock(monkeypatch):
+    """Makes a path behave as Windows does while another program has it, or a file in it, open."""
+
+    replace = Path.replace
+
+    def hold(locked, error=None):
+        def move(source, target):
+            if locked in (Path(source), Path(target)):
+                raise error or PermissionError(13, "Access is denied", str(source))
+            replace(source, target)
+
+        monkeypatch.setattr(Path, "replace", move)
+
+    return hold
+
+
+def test_a_run_replaces_its_own_entries_only(tmp_path):
+    write(tmp_path, "old", [*NAMES, "html/stale.html", "mine.txt"])
+    write(tmp_path, "new")
+    files = {path: text for path, text in contents(tmp_path).items() if text}
+    assert files == {tmp_path / name: b"new" for name in NAMES} | {tmp_path / "mine.txt": b"old"}
+
+
+@pytest.mark.parametrize("name", ["a.csv", "html", "z.csv"])
+def test_a_locked_entry_is_named_and_nothing_changes(tmp_path, lock, name):
+    write(tmp_path, "old")
+    before = contents(tmp_path)
+    lock(tmp_path / name)
+    with pytest.raises(InputError, match=f"Cannot replace .*{name}"):
+        write(tmp_path, "new", [*NAMES, "added.csv"])
+    assert contents(tmp_path) == before
+
+
+def test_an_interruption_while_moving_changes_nothing(tmp_path, lock):
+    write(tmp_path, "old")
+    before = contents(tmp_path)
+    lock(tmp_path / "z.csv", KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path, "new")
+    assert contents(tmp_path) == before
+
+
+def test_a_file_never_replaces_a_folder(tmp_path):
+    write(tmp_path, "mine", ["m.csv/thesis.txt"])
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"m\.csv \(it is a folder"):
+        write(tmp_path, "new")
+    assert contents(tmp_path) == before
+
+
+def test_writing_needs_no_cache(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("COVLIB_CACHE", str(tmp_path / "file" / "cache"))
+    write(tmp_path / "out", "new")
+    assert (tmp_path / "out" / "z.csv").read_text() == "new"
+
+
+def test_a_fit_leaves_the_last_one_whole_when_a_table_is_open(tmp_path, lock, capsys):
+    write(tmp_path, "old", ["fit.png", "parameters.csv", "rt.csv", "trajectory.csv"])
+    before = contents(tmp_path)
+    lock(tmp_path / "rt.csv")
+    assert main(["fit", "--region", "Molise", "--data", "sample", "--out", str(tmp_path)]) == 2
+    assert "rt.csv" in capsys.readouterr().err
+    assert contents(tmp_path) == before
