@@ -1,6 +1,8 @@
 import os
+import shutil
 import tempfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import matplotlib
 import pandas as pd
@@ -48,3 +50,46 @@ def mirrored():
         return found[0] if found else absent(f"needs {pattern} under COVLIB_MIRROR")
 
     return find
+
+
+@pytest.fixture(scope="module")  # Playwright holds an event loop, which other tests must not meet
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    if not program:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    from covlib import build_book
+
+    return build_book(tmp_path_factory.mktemp("site")).parent
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address. Requests that would leave this machine are stopped and noted."""
+    contexts = []
+
+    def open_page(address, **options):
+        contexts.append(browser.new_context(**options))
+        page = contexts[-1].new_page()
+        page.problems = []
+
+        def refuse(route):
+            page.problems.append(route.request.url)
+            route.abort()
+
+        page.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1"), refuse)
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        page.on("console", lambda note: note.type == "error" and page.problems.append(note.text))
+        page.goto(address)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()

@@ -2,19 +2,16 @@
 
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
 import time
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 import yaml
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from covlib import build_book
 from covlib.commands.init import copy_book
 from covlib.files import PROJECT
 from covlib.publishing.notebooks import chapter_names, read_notebook
@@ -26,45 +23,6 @@ WITH_SLIDERS = [
     for name in chapter_names()
     if any("chapter.explorer(" in cell.source for cell in read_notebook(name).cells)
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    return build_book(tmp_path_factory.mktemp("site")).parent
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens an address. Requests that would leave this machine are stopped and noted."""
-    contexts = []
-
-    def open_page(address, **options):
-        contexts.append(browser.new_context(**options))
-        page = contexts[-1].new_page()
-        page.problems = []
-
-        def refuse(route):
-            page.problems.append(route.request.url)
-            route.abort()
-
-        page.route(lambda url: urlsplit(url).hostname not in (None, "127.0.0.1"), refuse)
-        page.on("pageerror", lambda error: page.problems.append(str(error)))
-        page.on("console", lambda note: note.type == "error" and page.problems.append(note.text))
-        page.goto(address)
-        return page
-
-    yield open_page
-    for context in contexts:
-        context.close()
 
 
 @pytest.mark.parametrize("name", PAGES)
