@@ -18,6 +18,7 @@ COMMANDS = {
     "run": "run one chapter: its notebook, page and tables",
     "fit": "fit the SECIRD model in moving windows: tables and a figure",
     "check": "print a file as it is understood and, on standard error, what is odd in it",
+    "fetch": "copy the data files to a folder, to hand out or to work with no network",
     "init": "copy the book to a folder to work in",
     "lab": "open the notebooks in JupyterLab; other flags go to it",
 }

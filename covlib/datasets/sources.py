@@ -15,12 +15,13 @@ from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT, cache_folder, scratch_folder
 
 UPSTREAM = "https://raw.githubusercontent.com"
-PATIENCE = 5.0  # seconds of silence after which a server counts as unreachable
+PATIENCE = 5.0  # seconds in which a server must accept a connection
 DATA_MODES = ("auto", "real", "sample")
 HOW_TO_GET_DATA = (
     "To use the real data, run with network access and COVLIB_OFFLINE unset, "
-    "or point COVLIB_MIRROR to a copy of the files."
+    "or point COVLIB_MIRROR to a copy of the files, as covlib fetch writes it."
 )
+_FAILING: set[str] = set()  # asked last, so that a dead mirror delays one file and not all
 
 
 class DataUnavailableError(InputError):
@@ -43,6 +44,9 @@ class Source:
     @property
     def address(self) -> str:
         return f"{self.repository}/{self.commit}/{self.path}"
+
+    def is_in(self, file: Path) -> bool:
+        return file.is_file() and _sha256(file) == self.sha256
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,8 @@ def fetch(name: str) -> Path:
         return cached
     offline = os.environ.get("COVLIB_OFFLINE", "") not in ("", "0")
     failures = []
-    for place in filter(None, [os.environ.get("COVLIB_MIRROR"), None if offline else UPSTREAM]):
+    places = filter(None, [os.environ.get("COVLIB_MIRROR"), None if offline else UPSTREAM])
+    for place in sorted(places, key=lambda place: place in _FAILING):
         with scratch_folder(cached.parent) as scratch:
             copy = scratch / cached.name
             if failure := _copy(place, source.address, copy):
@@ -123,23 +128,20 @@ def _copy(place: str, address: str, destination: Path) -> str | None:
         shutil.copyfile(original, destination)
         return None
 
-    import pooch
-    import requests
+    from covlib.datasets.download import download
 
-    download = pooch.HTTPDownloader(timeout=PATIENCE, chunk_size=1 << 16)
-    try:
-        download(f"{place.rstrip('/')}/{quote(address)}", str(destination), None)
-    except requests.HTTPError as error:
-        return f"the server answered {getattr(error.response, 'status_code', 'with an error')}"
-    except requests.exceptions.ChunkedEncodingError:
-        return "the transfer was cut short"
-    except requests.RequestException as error:
-        return "no answer in time" if "timed out" in str(error) else "no connection"
-    return None
+    failure = download(f"{place.rstrip('/')}/{quote(address)}", destination, PATIENCE)
+    if failure and failure.of_server:
+        _FAILING.add(place)
+    return failure.reason if failure else None
+
+
+def _sha256(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
 def _verify(source: Source, file: Path, place: str) -> None:
-    found = hashlib.sha256(file.read_bytes()).hexdigest()
+    found = _sha256(file)
     if found != source.sha256:
         raise InputError(
             f"{Path(source.path).name} has the wrong SHA-256 hash "

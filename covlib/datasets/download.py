@@ -1,0 +1,90 @@
+"""One download, which outlasts a busy server but gives up at once where there is no network."""
+
+import itertools
+import sys
+import time
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import requests
+
+PAUSES = (1.0, 2.0, 4.0, 8.0)  # seconds before each further try
+LONGEST_PAUSE = 60.0  # that a server may ask for
+_BUSY = {408, 429, 500, 502, 503, 504}
+_REACHED: set[str] = set()  # servers that have answered: losing one of these is a passing fault
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a try failed."""
+
+    reason: str
+    may_pass: bool = False
+    pause: float = 0  # that the server asked for
+    silent: bool = False
+    of_server: bool = True  # and not of this file alone
+
+
+def download(url: str, destination: Path, patience: float) -> Failure | None:
+    """Write `url` to a new file. A broken transfer goes on from where it stopped."""
+    destination.write_bytes(b"")
+    pauses, silences = iter(PAUSES), itertools.count(1)
+    while failure := _try(url, destination, patience):
+        pause = next(pauses, None)
+        if pause is None or not failure.may_pass or (failure.silent and next(silences) == 3):
+            break
+        pause = max(pause, failure.pause)
+        name = unquote(url.rpartition("/")[2])
+        print(f"{name}: {failure.reason}. Trying again in {pause:.0f} s.", file=sys.stderr)
+        time.sleep(pause)
+    return failure
+
+
+def _try(url: str, destination: Path, patience: float) -> Failure | None:
+    server, held = urlsplit(url).netloc, destination.stat().st_size
+    # A range counts the bytes as they are sent, so the rest must come uncompressed.
+    rest = {"Range": f"bytes={held}-", "Accept-Encoding": "identity"} if held else {}
+    try:
+        with requests.get(
+            url, headers=rest, stream=True, timeout=(patience, 2 * patience)
+        ) as response:
+            _REACHED.add(server)
+            if held and response.status_code == 416:  # nothing was left to send
+                return None
+            if not response.ok:
+                return _refusal(response)
+            with destination.open("ab" if response.status_code == 206 else "wb") as file:
+                file.writelines(response.iter_content(1 << 14))
+    except requests.RequestException as error:
+        return _breakdown(error, server in _REACHED, destination.stat().st_size > held)
+    return None
+
+
+def _refusal(response: requests.Response) -> Failure:
+    status, asked = response.status_code, response.headers.get("Retry-After", "").strip()
+    if status not in _BUSY and not (status == 403 and asked):
+        return Failure(f"the server answered {status}", of_server=False)
+    date = parsedate_tz(asked)  # the header holds a date, or seconds
+    pause = mktime_tz(date) - time.time() if date else float(asked) if asked.isdecimal() else 0
+    busy = f"the server is busy, and answered {status}"
+    if pause > LONGEST_PAUSE:
+        return Failure(f"{busy}: it asks to come back in {pause / 60:.0f} min")
+    return Failure(busy, may_pass=True, pause=pause)
+
+
+def _breakdown(error: requests.RequestException, reached: bool, advanced: bool) -> Failure:
+    text = str(error)  # requests wraps the cause three deep, and differently in each case
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        return Failure(
+            "the server's certificate is not trusted. Behind a proxy that inspects traffic, "
+            "set REQUESTS_CA_BUNDLE to the proxy's certificate"
+        )
+    if "Read timed out" in text:
+        return Failure("no answer in time", may_pass=True, silent=not advanced)
+    if isinstance(error, requests.exceptions.ChunkedEncodingError) or "aborted" in text:
+        return Failure("the transfer was cut short", may_pass=True)
+    if isinstance(error, requests.exceptions.SSLError):
+        return Failure("no secure connection could be made", may_pass=reached)
+    return Failure("no network, or no connection to this server", may_pass=reached)
