@@ -9,6 +9,7 @@ from .engine.symbolic import reproduction_number as reproduction_number
 from .errors import ChapterError as ChapterError
 from .errors import InputError as InputError
 from .ifr.posterior import estimate_ifr as estimate_ifr
+from .modelling.fit import fit_model as fit_model
 from .publishing.page import run_chapter as run_chapter
 from .publishing.site import build_book as build_book
 from .reading.counts import read_counts as read_counts

@@ -4,7 +4,7 @@ The profiles follow Raue et al. (2009), doi:10.1093/bioinformatics/btp358.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy.stats import chi2
 
 from covlib.engine.fitting import least_squares
 from covlib.engine.model import Floats, Model
-from covlib.engine.solve import integrate
+from covlib.engine.solve import MAX_STEP, integrate
 from covlib.errors import InputError, unknown_name
 
 _NUDGE = 1e-5  # in a logarithm; balances rounding against curvature in a central difference
@@ -34,20 +34,30 @@ class Experiment:
     """A model, what is seen of it, and what is unknown: the names in `bounds`."""
 
     model: Model
-    values: Mapping[str, float]  # every parameter, and every state a day before the first row
+    values: Mapping[str, float]  # every parameter, and every state `lead` days before the first row
     observed: pd.DataFrame  # one row a day, of series or states
     bounds: Mapping[str, tuple[float, float]]
-    noise: float | Floats = 1.0  # standard deviation in persons: one number, or one a column
+    noise: float | Floats = 1.0  # standard deviation in persons: one, or one a column or a count
+    lead: float = 1.0
+    # For each state that counts a flow, 0 on the days that it starts again and otherwise NaN.
+    restarts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    max_step: float = MAX_STEP
+
+    @cached_property
+    def predicted(self) -> pd.DataFrame:
+        """The model's value of each column, on every day."""
+        return pd.DataFrame(self._predict(self.values), *self.observed.axes)
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
         """Model minus observed, in persons."""
-        return self._predict(self.values) - self.observed
+        return self.predicted - self.observed
 
     @cached_property
     def misfit(self) -> float:
         """χ²: the sum of squared residuals, each in units of its noise."""
-        return float(np.nansum((self.residuals.to_numpy() / self.noise) ** 2))
+        misses = (self._predict(self.values) - self.observed.to_numpy(float)) / self.noise
+        return float(np.nansum(misses**2))
 
     def fit(self, starts: ArrayLike = ()) -> "Experiment":
         """The best fit found from the present values and from each row of `starts`."""
@@ -71,7 +81,10 @@ class Experiment:
         self._limits(name)
         others = {other: limits for other, limits in self.bounds.items() if other != name}
         middle = [(low * high) ** 0.5 for low, high in others.values()]
-        return self._solve({**self.values, name: value}, others, middle)[1] - self.misfit
+        try:
+            return self._solve({**self.values, name: value}, others, middle)[1] - self.misfit
+        except InputError:  # the model overflows there
+            return np.inf
 
     def profile(self, name: str, values: Iterable[float]) -> pd.Series:
         return pd.Series({value: self.rise(name, value) for value in values}, name=name)
@@ -87,7 +100,7 @@ class Experiment:
         @cache
         def excess(logarithm: float) -> float:  # the root of a parabola is a line: few steps
             rise = self.rise(name, estimate * np.exp(logarithm)) if logarithm else 0
-            return max(rise, 0) ** 0.5 - height
+            return np.clip(rise, 0, 1e12) ** 0.5 - height
 
         def end(bound: float) -> float:
             reach = np.log(bound / estimate)
@@ -137,8 +150,14 @@ class Experiment:
             self.model,
             self.model.state_array(initial),
             self.model.parameter_array(parameters)[..., np.newaxis, :],
-            schedule=np.zeros(len(self.observed)),
+            np.r_[self.lead, np.ones(len(self.observed) - 1)],
+            np.zeros(len(self.observed)),
+            self.max_step,
         )
+        for name, restarts in self.restarts.items():
+            count = states[..., self.model.state_names.index(name)]
+            since = np.maximum.accumulate(np.arange(len(restarts)) * restarts.notna().to_numpy())
+            count[..., 1:] -= count[..., since]
         return states[..., 1:, :] @ self.model.series_matrix(list(self.observed)).T
 
     def _solve(
@@ -148,9 +167,17 @@ class Experiment:
         starts: ArrayLike,
     ) -> tuple[dict[str, float], float]:
         initial, parameters = self._split(values)
-        weights = 1 / np.asarray(self.noise)
         best = least_squares(
-            self.model, initial, parameters, self.observed, bounds, starts=starts, weights=weights
+            self.model,
+            initial,
+            parameters,
+            self.observed,
+            bounds,
+            lead=self.lead,
+            starts=starts,
+            weights=1 / np.asarray(self.noise),
+            max_step=self.max_step,
+            daily=None if self.restarts.empty else self.restarts,
         )
         found = zip([*initial, *parameters], [*best.states[0], *best.parameters[0]], strict=True)
         return dict(found), best.squares[0]

@@ -1,0 +1,1 @@
+"""Fitting any declared model to counts."""

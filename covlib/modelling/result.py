@@ -1,0 +1,122 @@
+"""What `fit_model` found, and what it could not."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from covlib.engine.model import Model
+from covlib.engine.profiles import Experiment, threshold
+from covlib.engine.solve import simulate
+from covlib.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDER = 10.0  # how far the others' bounds are moved, to see whether an interval leans on them
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelFit(Result):
+    """A fitted model. Its intervals take the model as right and the counts' errors as independent.
+
+    `agreeing` of the `starts` searches ended at the best fit.
+    """
+
+    model: Model
+    _best: Experiment
+    level: float
+    _profile_level: float
+    agreeing: int
+    starts: int
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """Each unknown's `estimate`, its interval (`low`, `high`), and whether it is `identified`.
+
+        It is not if its interval reaches one of its bounds, or is held in by another's.
+        """
+        table = self._best.intervals(self._profile_level)
+        firm = [row.identifiable and not self._leans(row) for row in table.itertuples()]
+        return table[["estimate", "low", "high"]].assign(identified=firm)
+
+    @property
+    def initial(self) -> dict[str, float]:
+        """The state on day 0, fitted or given, as `simulate` takes it."""
+        return {name: float(self._best.values[name]) for name in self.model.state_names}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter, fitted or given, as `simulate` takes them."""
+        return {name: float(self._best.values[name]) for name in self.model.parameter_names}
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """The counts that were fitted, with a row for every day."""
+        return self._best.observed
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        """The model's value of each observed series. A flow has one on the days of its reports."""
+        best = self._best
+        flows = [name for name, states in best.model.series.items() if states[0] in best.restarts]
+        return best.predicted.assign(
+            **{name: best.predicted[name].where(best.observed[name].notna()) for name in flows}
+        )
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """Every compartment on every day."""
+        run = simulate(self.model, self.initial, self.parameters, len(self.observed) - 1)
+        return run.set_axis(self.observed.index)
+
+    @property
+    def notes(self) -> list[str]:
+        """In plain words: what is not identified, and any reason to doubt the rest."""
+        notes = []
+        for name, _, low, high, identified in self.estimates.itertuples():
+            lowest, highest = self._best.bounds[name]
+            if (low, high) == (lowest, highest):
+                notes.append(f"{name} is not identified: any value within its bounds fits.")
+            elif low == lowest or high == highest:
+                side = f"below {high:.3g}" if low == lowest else f"above {low:.3g}"
+                notes.append(f"{name} is not identified: the data say only that it is {side}.")
+            elif not identified:
+                notes.append(f"{name} is not identified: only the others' bounds hold it in.")
+        notes = notes or ["Every unknown is identified, given the values that were not fitted."]
+        if self.agreeing < min(2, self.starts):
+            notes.append("No second start found this fit, so there may be a better: raise starts.")
+        for name, errors in (self._best.residuals / self._best.noise).items():
+            misses = errors.dropna().to_numpy()
+            # Independent errors correlate by 0 ± 1/√n. The floor passes over an exact fit.
+            lingering = misses[1:] @ misses[:-1] / max(misses @ misses, len(misses) / 10, 1)
+            if lingering > max(0.3, 3 / np.sqrt(max(len(misses), 1))):
+                notes.append(
+                    f"The misses of {name} come in runs: the model has the wrong shape, or the "
+                    "errors linger. The intervals are too narrow."
+                )
+        return notes
+
+    def plot(self) -> "Figure":
+        from covlib.modelling.figure import fit_figure
+
+        return fit_figure(self.observed, self.trajectory, self.model.name)
+
+    def _leans(self, row: tuple) -> bool:
+        name, _, *ends = row[:4]
+        wider = {n: (low / _WIDER, high * _WIDER) for n, (low, high) in self._best.bounds.items()}
+        freed = replace(self._best, bounds=wider)
+        return any(freed.rise(name, end) < threshold(self._profile_level) / 2 for end in ends)
+
+    def _headline(self) -> str:
+        values = ", ".join(
+            f"{name} = {estimate:.3g} ({low:.3g} to {high:.3g})"
+            for name, estimate, low, high, _ in self.estimates.itertuples()
+        )
+        heading = f"{self.model.name}, with {100 * self.level:g}% intervals: {values}."
+        return "\n".join([heading, *self.notes])
+
+    def _overview(self) -> pd.DataFrame:
+        return self.estimates
