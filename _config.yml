@@ -1,4 +1,5 @@
-# `covlib build` runs the notebooks, lays them beside the pages of book/ and compiles that folder.
+# `covlib build` and `jupyter-book build .` both run the notebooks, lay them beside the pages of book/
+# and compile that folder. Paths here are within it. Every page loads all the CSS and JS of _static.
 title: Italy's first wave, recomputed
 author: The covlib authors
 copyright: "2026"
@@ -23,9 +24,8 @@ sphinx:
       - sphinx_design
       - sphinx_book_theme
       - sphinx-mathjax-offline
+      - covlib.publishing.extension
     html_static_path: [_static]
-    html_css_files: [book.css]
-    html_js_files: [explorer.js]
     html_copy_source: false
     html_context: {default_mode: auto}
     html_theme_options: {navbar_persistent: [], use_download_button: false}

@@ -60,22 +60,34 @@
     return ticks;
   }
 
-  function monthTicks(dates) {
-    const firsts = dates.filter((date) => date.endsWith("-01"));
+  function monthTicks(dates, width) {
+    const firsts = []; // of each month, whether or not a row falls on it
+    const day = new Date(dates[0]);
+    if (day.getUTCDate() > 1) day.setUTCMonth(day.getUTCMonth() + 1, 1);
+    for (; day <= new Date(dates.at(-1)); day.setUTCMonth(day.getUTCMonth() + 1)) firsts.push(+day);
     const year = firsts.length > 12 ? "numeric" : undefined;
     return firsts
-      .filter((_, i) => i % Math.ceil(firsts.length / (year ? 4 : 6)) === 0)
-      .map((date) => [Date.parse(date), new Date(date).toLocaleDateString("en", { month: "short", year, timeZone: "UTC" })]);
+      .filter((_, i) => i % Math.ceil(firsts.length / Math.max(2, Math.floor((width - 70) / (year ? 75 : 38)))) === 0)
+      .map((date) => [date, new Date(date).toLocaleDateString("en", { month: "short", year, timeZone: "UTC" })]);
   }
 
-  function draw(svg, spec, index, curve) {
-    const [width, height, left, right, top, bottom] = [svg.clientWidth || 320, 230, 66, 10, 24, 40];
+  // The stretches of `rows` over which every one of `series` has a value, as positions in them.
+  function stretches(rows, ...series) {
+    const found = [[]];
+    rows.forEach((_, i) => (series.every((ys) => ys[i] !== null) ? found.at(-1).push(i) : found.push([])));
+    return found.filter((stretch) => stretch.length);
+  }
+
+  function draw(svg, spec, index, state) {
+    const [width, height, left, right, top, bottom] = [svg.clientWidth || 320, 230, 62, 10, 24, 40];
     const dated = typeof spec.x[0] === "string";
     const xs = dated ? spec.x.map(Date.parse) : spec.x;
+    const [curve, baseline, observed] = [state.curves, spec.baseline, spec.observed].map((all) => all?.[index] ?? []);
     const mark = spec.marks[spec.curves[index]];
-    const highest = 1.05 * Math.max(...curve, ...spec.baseline[index], mark?.[1] ?? 0) || 1;
+    const highest = spec.tops[index] ?? (1.05 * Math.max(...curve, ...baseline, ...observed, mark?.[1] ?? 0) || 1);
     const across = (x) => left + ((x - xs[0]) / (xs.at(-1) - xs[0])) * (width - left - right);
     const up = (y) => height - bottom - (y / highest) * (height - top - bottom);
+    const point = (row, y) => `${across(xs[row]).toFixed(1)},${up(y).toFixed(1)}`;
     const rule = (y, kind) => add(svg, "line", { x1: left, x2: width - right, y1: up(y), y2: up(y), class: kind });
     const label = (x, y, anchor, text) => add(svg, "text", { x, y, "text-anchor": anchor }, text);
     svg.replaceChildren();
@@ -85,62 +97,94 @@
       rule(y, "grid");
       label(left - 6, up(y) + 4, "end", text);
     }
-    for (const [x, text] of dated ? monthTicks(spec.x) : roundTicks(xs[0], xs.at(-1))) {
+    for (const [x, text] of dated ? monthTicks(spec.x, width) : roundTicks(xs[0], xs.at(-1))) {
       label(Math.min(across(x), width - 14), height - bottom + 16, "middle", text);
     }
     if (mark) {
       rule(mark[1], "mark");
       label(width - right, up(mark[1]) - 4, "end", mark[0]);
     }
-    for (const [kind, ys] of [["baseline", spec.baseline[index]], ["current", curve]]) {
-      add(svg, "polyline", { class: kind, points: ys.map((y, i) => `${across(xs[i]).toFixed(1)},${up(y).toFixed(1)}`).join(" ") });
+    // An inner svg cuts off what rises above the axis.
+    const plot = add(svg, "svg", { y: top, width, height: height - top, viewBox: `0 ${top} ${width} ${height - top}` });
+    const everyRow = xs.map((_, row) => row);
+    const rows = state.rows ?? everyRow;
+    const line = (kind, at, ys) => {
+      for (const part of stretches(at, ys)) add(plot, "polyline", { class: kind, points: part.map((i) => point(at[i], ys[i])).join(" ") });
+    };
+    add(plot, "path", { class: "observed", d: observed.map((y, row) => (y === null ? "" : `M${point(row, y)}h0`)).join("") });
+    for (const [low, high] of state.bands?.[index] ?? []) {
+      for (const part of stretches(rows, low, high)) {
+        const edge = (ys) => part.map((i) => point(rows[i], ys[i]));
+        add(plot, "polygon", { class: "band", points: [...edge(low), ...edge(high).reverse()].join(" ") });
+      }
     }
+    if (baseline.length) line("baseline", everyRow, baseline);
+    line("current", rows, curve);
+  }
+
+  function writeHeadline(element, spec, curves) {
+    const { label, curve, take, decimals } = spec.headline;
+    const measure = (all) => {
+      const values = all[spec.curves.indexOf(curve)].filter((value) => value !== null);
+      return take === "max" ? Math.max(...values) : values.at(-1);
+    };
+    const [now, base] = [measure(curves), measure(spec.baseline ?? spec.observed)];
+    const change = Math.round(1000 * (now / base - 1)) / 10;
+    element.textContent = `${label}: `;
+    add(element, "strong", {}, number(now, decimals));
+    element.append(`, against ${number(base, decimals)} ${spec.baseline ? `for ${spec.baselineLabel}` : spec.observedLabel}`);
+    if (change && Number.isFinite(change)) element.append(` (${change > 0 ? "+" : "−"}${number(Math.abs(change))}%)`);
   }
 
   function start(root) {
+    if (root.querySelector("form")) return; // in JupyterLab each explorer brings this script along
     const spec = JSON.parse(root.dataset.explorer);
     const model = spec.model && new Function(spec.model.code)();
-    const { label, curve, take, decimals } = spec.headline;
-    const measure = (curves) => {
-      const values = curves[spec.curves.indexOf(curve)];
-      return take === "max" ? Math.max(...values) : values.at(-1);
-    };
 
-    const form = add(root, "form");
-    const controls = spec.sliders.map(({ label, low, high, step, value }) => {
+    // Without the attribute, JupyterLab takes the arrow keys for itself.
+    const form = add(root, "form", { "data-lm-suppress-shortcuts": "true" });
+    const controls = spec.sliders.map(({ label, low, high, step, value, labels }) => {
       const row = add(form, "label", {}, label);
       const shown = add(row, "span");
-      return { shown, input: add(row, "input", { type: "range", min: low, max: high, step, value, "aria-label": label }) };
+      const input = add(row, "input", { type: "range", min: low, max: high, step, value, "aria-label": label });
+      return () => {
+        shown.textContent = labels[Math.round((input.valueAsNumber - low) / step)] ?? number(input.valueAsNumber);
+        input.setAttribute("aria-valuetext", shown.textContent);
+        return input.valueAsNumber;
+      };
     });
     const headline = add(form, "p", { class: "headline", "aria-live": "polite" });
     const panels = add(form, "div", { class: "panels" });
-    const plots = spec.curves.map((name) => add(panels, "svg", { role: "img", "aria-label": `${name}, against ${spec.baselineLabel}` }));
+    const against = spec.baseline ? spec.baselineLabel : spec.observedLabel;
+    const plots = spec.curves.map((name) => add(panels, "svg", { role: "img", "aria-label": `${name}, against ${against}` }));
     const key = add(form, "div", { class: "key" });
-    add(key, "span", { class: "current" }, "your settings");
-    add(key, "span", { class: "baseline" }, spec.baselineLabel);
+    add(key, "span", { class: "current" }, spec.label);
+    spec.bands.forEach((band, depth) => add(key, "span", { class: "band", style: `--depth: ${0.22 * (depth + 1)}` }, band));
+    if (spec.baseline) add(key, "span", { class: "baseline" }, spec.baselineLabel);
+    if (spec.observed) add(key, "span", { class: "observed" }, spec.observedLabel);
     const reset = add(key, "button", { type: "button" }, "Reset");
 
+    let state;
+    const redraw = () => plots.forEach((svg, i) => draw(svg, spec, i, state));
     function update() {
-      const values = controls.map(({ input }) => input.valueAsNumber);
-      controls.forEach(({ shown }, i) => (shown.textContent = number(values[i])));
-      root.curves = model
-        ? solve(model, spec.model, spec.x.length, values)
-        : spec.python.find(({ at }) => Math.abs(at[0] - values[0]) < 1e-9).curves;
-      const [now, base] = [measure(root.curves), measure(spec.baseline)];
-      const change = Math.round(1000 * (now / base - 1)) / 10;
-      headline.textContent = `${label}: `;
-      add(headline, "strong", {}, number(now, decimals));
-      headline.append(`, against ${number(base, decimals)} for ${spec.baselineLabel}`);
-      if (change && Number.isFinite(change)) headline.append(` (${change > 0 ? "+" : "−"}${number(Math.abs(change))}%)`);
-      plots.forEach((svg, i) => draw(svg, spec, i, root.curves[i]));
+      const values = controls.map((read) => read());
+      state = model
+        ? { curves: solve(model, spec.model, spec.x.length, values) }
+        : spec.python.find(({ at }) => Math.abs(at[0] - values[0]) < 1e-9);
+      root.curves = state.curves;
+      if (spec.headline) writeHeadline(headline, spec, state.curves);
+      else headline.textContent = state.sentence;
+      redraw();
     }
 
     form.addEventListener("input", update);
     reset.addEventListener("click", () => (form.reset(), update()));
     update();
     root.querySelector("img").hidden = true;
-    new ResizeObserver(() => plots.forEach((svg, i) => draw(svg, spec, i, root.curves[i]))).observe(panels);
+    new ResizeObserver(redraw).observe(panels);
   }
 
-  document.addEventListener("DOMContentLoaded", () => document.querySelectorAll(".explorer").forEach(start));
+  const startAll = () => document.querySelectorAll(".explorer").forEach(start);
+  if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", startAll);
+  else startAll();
 })();

@@ -5,11 +5,10 @@ import shutil
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_code_cell
 
 from covlib.errors import InputError
 from covlib.files import PROJECT, copy_folder, writing_to
-from covlib.publishing.notebooks import tags
+from covlib.publishing.exercises import remove_solutions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +22,7 @@ def run(folder: Path, student: bool) -> None:
 
 
 def copy_book(folder: Path, student: bool = False) -> None:
-    """Copy the notebooks, pages and inputs. A student's copy has an empty cell for each answer."""
+    """Copy the notebooks, pages and inputs. A student's copy has no solutions to read."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Name a new one.")
     with writing_to(folder) as scratch:
@@ -33,11 +32,5 @@ def copy_book(folder: Path, student: bool = False) -> None:
             copy_folder(PROJECT / name, scratch / name)
         for path in (scratch / "notebooks").glob("*.ipynb") if student else ():
             notebook = nbformat.read(path, as_version=4)
-            cells = []
-            for cell in notebook.cells:
-                if "solution" not in tags(cell):
-                    cells.append(cell)
-                if "exercise" in tags(cell):
-                    cells.append(new_code_cell("# Your answer"))
-            notebook.cells = cells
+            remove_solutions(notebook, scratch, path.stem)
             nbformat.write(notebook, path)

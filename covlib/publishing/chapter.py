@@ -1,21 +1,26 @@
 """What a notebook uses to put things on its page and to hand over its tables."""
 
-import base64
 import io
-import json
 import os
+import sys
 from collections.abc import Callable, Mapping
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import ipywidgets
 import matplotlib.pyplot as plt
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import display
+from IPython.utils.capture import capture_output
 from matplotlib.figure import Figure
+from nbformat import NotebookNode
+from threadpoolctl import threadpool_limits
 
 from covlib.datasets.sources import HOW_TO_GET_DATA, choose_data, files_of
+from covlib.errors import InputError
+from covlib.files import writing_to
+from covlib.publishing import exercises, outputs
 from covlib.publishing.claims import Alternatives, Finding, Value, score, with_unit
 from covlib.publishing.tables import write_csv
 from covlib.views.explorer import Explorer
@@ -34,22 +39,30 @@ class Chapter:
 
     A user's `file` takes the place of the book's data: it is real, and nothing is fetched.
     A chapter that makes up its own outbreak passes `invented` as its data.
+    `out` is a folder for the tables, where `covlib run` and `covlib build` have not chosen one.
     """
 
-    def __init__(self, name: str, data: str = "auto", file: str | None = None) -> None:
+    def __init__(
+        self, name: str, data: str = "auto", file: str | None = None, out: str | Path = ""
+    ) -> None:
         self.name = name
         if file:
             data = "real"
         elif data != "invented":
             data = choose_data(data, files_of(name)).data
         self.data, self.simulated = data, data != "real"
-        # Set by `covlib run` and `covlib build`. In JupyterLab nothing is written.
+        # Set by `covlib run` and `covlib build`, which also want what the book's pages share.
         self._results = os.environ.get("COVLIB_RESULTS")
+        self._tables = self._results or (out != "" and Path(str(out)).expanduser().resolve())
+        self._answers: dict[str, tuple[float, float]] = {}
+        _use_one_blas_thread()
+        if not self._results and (shell := get_ipython()):
+            shell.input_transformers_cleanup.append(exercises.SkipUntouchedStarters(name))
         if self.simulated:
             notice = (
                 f'<p class="simulated"><strong>Simulated data.</strong> {_NOTICES[self.data]}</p>'
             )
-            _show(notice, "Simulated data")
+            _show(outputs.html_output(notice, "Simulated data", notice=True))
 
     def figure(
         self, figure: Figure, caption: str, alt: str, uses_data: bool = True, share_as: str = ""
@@ -58,14 +71,22 @@ class Chapter:
         image = self._render(figure, uses_data)
         if share_as and self._results:
             (self._folder("figures") / f"{share_as}.png").write_bytes(image)
-        self._captioned(_image_tag(image, alt), caption, uses_data)
+        _show(*outputs.picture(image, alt, self._marked(caption, uses_data)))
 
-    def explorer(self, explorer: Explorer, caption: str, alt: str) -> None:
-        """Show sliders that work on the site, over a still figure for where they do not."""
-        still = _image_tag(self._render(explorer.still(), uses_data=True), alt)
-        description = json.dumps(explorer.description(), separators=(",", ":"), allow_nan=False)
-        body = f'<div class="explorer" data-explorer="{escape(description)}">{still}</div>'
-        self._captioned(body, caption)
+    def explorer(self, explorer: Explorer, caption: str, alt: str, share_as: str = "") -> None:
+        """Show sliders that need no kernel, over a still figure for where scripts do not run.
+
+        `share_as` lets the prose pages include them too, with their caption, as NAME.html.
+        """
+        image = self._render(explorer.still(), uses_data=True)
+        still, words = outputs.picture(image, alt, self._marked(caption), explorer.description())
+        if not self._results:
+            outputs.add_sliders(still)
+        elif share_as:
+            (whole,) = outputs.as_figures([still])
+            shared = self._folder("figures") / f"{share_as}.html"
+            shared.write_text(whole.data["text/html"], encoding="utf-8")
+        _show(still, words)
 
     def table(
         self, table: pd.DataFrame, caption: str, formats: str | Mapping[str, Any] | None = None
@@ -82,13 +103,15 @@ class Chapter:
                 rules.append((f"td.col{place}", "white-space:nowrap"))
             styles = [{"selector": selector, "props": props} for selector, props in rules]
             styled.set_table_styles(styles, overwrite=False)
-        self._captioned(f'<div class="scroll">{styled.to_html()}</div>', caption)
+        body = f'<div class="scroll">{styled.to_html()}</div>'
+        _show(outputs.captioned(body, self._marked(caption)))
 
     def save(self, name: str, table: pd.DataFrame | pd.Series) -> None:
         """Hand over a table as NAME.csv, with a column that tells real from simulated data."""
-        if self._results:
+        if self._tables:
             marked = pd.DataFrame(table).assign(simulated=self.simulated)
-            write_csv(marked, Path(self._results) / f"{name}.csv")
+            with writing_to(Path(self._tables)) as scratch:
+                write_csv(marked, scratch / f"{name}.csv")
 
     def store(self, name: str, table: pd.DataFrame) -> None:
         """Offer fitted values, never observed ones, to `make estimates`."""
@@ -133,6 +156,27 @@ class Chapter:
             output = ipywidgets.interactive_output(redraw, controls)
             display(ipywidgets.VBox([*controls.values(), output]))
 
+    def answer(self, name: str, value: float, tolerance: float = 0.02) -> None:
+        """End a solution with its number. `tolerance` is how far, relatively, a student may be."""
+        exercises.prove_check(name, float(value), tolerance)
+        self._answers[name] = float(value), tolerance
+
+    def check(self, name: str, value: Any) -> None:
+        """Tell a student whether `value` answers the exercise, for these data and parameters."""
+        if value is ...:
+            print(exercises.UNFILLED)
+            return
+        code = exercises.solution_code(self.name, name)
+        try:
+            with capture_output():
+                exec(code, sys._getframe(1).f_globals | {"chapter": self})
+        except Exception as error:
+            raise InputError(
+                f"The check could not work out the answer ({type(error).__name__}). It needs the "
+                "chapter's own results: restart the kernel and run every cell above this one."
+            ) from None
+        print(exercises.verdict(value, *self._answers[name]))
+
     def _folder(self, name: str) -> Path:
         folder = Path(str(self._results)) / name
         folder.mkdir(exist_ok=True)
@@ -146,17 +190,17 @@ class Chapter:
         plt.close(figure)
         return image.getvalue()
 
-    def _captioned(self, body: str, caption: str, uses_data: bool = True) -> None:
-        text = f"Simulated data. {caption}" if self.simulated and uses_data else caption
-        _show(
-            f'<figure class="result">{body}<figcaption>{escape(text)}</figcaption></figure>', text
-        )
+    def _marked(self, caption: str, uses_data: bool = True) -> str:
+        return f"Simulated data. {caption}" if self.simulated and uses_data else caption
 
 
-def _image_tag(png: bytes, alt: str) -> str:
-    source = "data:image/png;base64," + base64.b64encode(png).decode()
-    return f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%">'
+def _use_one_blas_thread() -> None:
+    """The matrices are small, so threads only wait for one another: for long, on a busy machine."""
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's copy, which may not be loaded yet
+        threadpool_limits(1, user_api="blas")
 
 
-def _show(html: str, text: str) -> None:
-    display({"text/html": html, "text/plain": text}, raw=True)
+def _show(*shown: NotebookNode) -> None:
+    for output in shown:
+        display(output.data, metadata=output.metadata, raw=True)

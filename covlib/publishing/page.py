@@ -1,10 +1,9 @@
 """One chapter as a single HTML file that needs nothing else."""
 
-import copy
 import importlib.metadata
-import itertools
 import re
 import shutil
+import sys
 from collections.abc import Mapping
 from html import escape
 from pathlib import Path
@@ -14,23 +13,19 @@ import nbformat
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
-from nbformat.v4 import new_markdown_cell
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from covlib.datasets.sources import choose_data, files_of
 from covlib.errors import InputError
-from covlib.files import PROJECT, writing_to
+from covlib.files import writing_to
+from covlib.publishing.layout import as_report, for_download, for_reading
 from covlib.publishing.notebooks import checked_parameters, is_report, read_notebook, tags
+from covlib.publishing.outputs import static_text
 from covlib.publishing.runner import run_chapters
 
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
-_FRAMES = {
-    "goals": ('<div class="goals">', "</div>"),
-    "exercise": ('<div class="exercise-text">', "</div>"),
-    "solution": ('<details class="solution-fold"><summary>Solution</summary>', "</details>"),
-}
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -38,7 +33,7 @@ _PAGE = """<!doctype html>
 <body class="standalone no-math">{body}
 <script>MathJax = {{options: {{ignoreHtmlClass: "no-math", processHtmlClass: "math",
 enableMenu: false}}}};</script><script>{mathjax}</script>
-<script>{explorer}</script></body></html>
+<script>{scripts}</script></body></html>
 """
 
 
@@ -50,6 +45,8 @@ def run_chapter(
     given = checked_parameters(source, parameters or {})
     if data != "auto" and given.get("data", data) != data:
         raise InputError(f"The data are given twice, as {data!r} and as {given['data']!r}.")
+    if given.pop("out", ""):
+        print(f"Warning: -p out is for papermill. The results go to {out}.", file=sys.stderr)
     if given.get("file"):
         given["file"] = str(Path(given["file"]).expanduser())
     if report := is_report(source, given):
@@ -63,53 +60,21 @@ def run_chapter(
         notebook = nbformat.read(results / f"{chapter}.ipynb", as_version=4)
         if report:
             notebook = as_report(notebook)
-            nbformat.write(notebook, scratch / f"{chapter}.ipynb")
+        nbformat.write(for_download(notebook), scratch / f"{chapter}.ipynb")
         (scratch / f"{chapter}.html").write_text(standalone_html(notebook), encoding="utf-8")
     return Path(out) / f"{chapter}.html"
-
-
-def as_report(notebook: NotebookNode) -> NotebookNode:
-    """A chapter that ran on a user's file, with its code kept off the page."""
-    report = copy.deepcopy(notebook)
-    for cell in report.cells:
-        if cell.cell_type == "code":
-            shown = "hide-input" if "injected-parameters" in tags(cell) else "remove-input"
-            cell.metadata.tags = sorted(set(tags(cell)) - {"hide-input"} | {shown})
-    return report
-
-
-def for_reading(notebook: NotebookNode) -> NotebookNode:
-    """An executed notebook without the cells that need a kernel, and with its solutions folded."""
-    page = copy.deepcopy(notebook)
-    kept = [cell for cell in page.cells if "live" not in tags(cell)]
-    page.cells = []
-    for frame, cells in itertools.groupby(kept, _frame):
-        before, after = (
-            [new_markdown_cell(html, metadata={"tags": ["frame"]})] if html else []
-            for html in frame
-        )
-        page.cells += [*before, *cells, *after]
-    for cell in page.cells:
-        if "injected-parameters" in tags(cell):
-            cell.source = cell.source.replace("# Parameters", "# This run", 1)
-    return page
-
-
-def _frame(cell: NotebookNode) -> tuple[str, str]:
-    return next((_FRAMES[tag] for tag in tags(cell) if tag in _FRAMES), ("", ""))
 
 
 def standalone_html(notebook: NotebookNode) -> str:
     body = "\n".join(map(_cell_html, for_reading(notebook).cells))
     heading = re.search(r"<h1>(.*?)</h1>", body)
     mathjax = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
-    static = PROJECT / "book" / "_static"
-    sheet = (static / "book.css").read_text(encoding="utf-8")
+    sheet = static_text("book.css", "explorer.css")
     return _PAGE.format(
         title=heading[1] if heading else "covlib",
         style=sheet + HtmlFormatter().get_style_defs(".highlight"),
         body=body,
-        explorer=(static / "explorer.js").read_text(encoding="utf-8"),
+        scripts=static_text("explorer.js", "book.js"),
         mathjax=Path(str(mathjax)).read_text(encoding="utf-8").replace("</script", r"<\/script"),
     )
 
@@ -118,8 +83,6 @@ def _cell_html(cell: NotebookNode) -> str:
     marks = tags(cell)
     if "frame" in marks:
         return str(cell.source)
-    if "remove-cell" in marks:
-        return ""
     if cell.cell_type != "code":
         return _markdown_html(cell.source)
     code = "" if "remove-input" in marks else highlight(cell.source, PythonLexer(), HtmlFormatter())

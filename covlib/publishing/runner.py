@@ -27,7 +27,7 @@ from covlib.publishing import prose
 from covlib.publishing.notebooks import checked_parameters, defaults, is_report, read_notebook, tags
 
 _RUNS_KEPT = 6  # for each chapter
-_TEACHING = {"goals", "lesson", "exercise", "solution", "live"}
+_TEACHING = {"goals", "lesson", "predict", "exercise", "hint", "solution", "live"}
 _USER_ERRORS = ("InputError", "DataUnavailableError")
 
 
@@ -61,6 +61,7 @@ def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
     parameters = checked_parameters(notebook, given)
     if "data" in defaults(notebook):
         parameters["data"] = data
+    notebook.cells = [cell for cell in notebook.cells if "starter" not in tags(cell)]
     if is_report(notebook, parameters):
         notebook.cells = [cell for cell in notebook.cells if _TEACHING.isdisjoint(tags(cell))]
     cells = [(cell.cell_type, cell.source, tags(cell)) for cell in notebook.cells]

@@ -1,4 +1,4 @@
-"""Sliders that work on the static site. `book/_static/explorer.js` runs what is described here."""
+"""Sliders that need no kernel. `book/_static/explorer.js` runs what is described here."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -16,12 +16,15 @@ from covlib.views import style
 
 @dataclass(frozen=True)
 class Slider:
+    """One control. `labels`, one for each position, are shown in place of its numbers."""
+
     name: str
     label: str
     low: float
     high: float
     step: float
     value: float
+    labels: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,24 @@ class Explorer:
     """`compute` takes the sliders by name and returns the curves, a column each, in Python.
 
     Without `in_page`, it is called for every position of the one slider and the page looks up.
+    It may then return only some rows, with NaN for a gap, and `headline` may be a function of the
+    slider that returns a sentence. `baseline` is drawn dashed and `observed` as dots; the first
+    of them that is given names the panels and holds every row. For each of the `bands`, widest
+    first, `compute` also returns the columns "CURVE BAND low" and "CURVE BAND high". With bands
+    the axes stand still, on the scale of what is observed.
     """
 
     compute: Callable[..., pd.DataFrame]
     sliders: Sequence[Slider]
-    headline: Headline
-    baseline: pd.DataFrame
-    baseline_label: str
+    headline: Headline | Callable[..., str]
+    baseline: pd.DataFrame | None = None
+    baseline_label: str = ""
     in_page: InPageModel | None = None
     marks: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # curve: label, level
+    observed: pd.DataFrame | None = None
+    observed_label: str = "reported"
+    bands: Sequence[str] = ()
+    label: str = "your settings"
 
     @property
     def start(self) -> dict[str, float]:
@@ -71,15 +83,27 @@ class Explorer:
 
     def still(self) -> Figure:
         """The sliders' first position, for where the script does not run."""
-        curves = self.compute(**self.start)
-        figure, axes = plt.subplots(1, curves.shape[1], figsize=(style.WIDTH, 3), squeeze=False)
-        for name, axis in zip(curves, axes.flat, strict=True):
-            axis.plot(self.baseline[name], "--", color=style.GREY, label=self.baseline_label)
-            axis.plot(curves[name], label="these settings")
+        curves, names = self.compute(**self.start), list(self._frame)
+        columns = len(names) if len(names) < 4 else 2
+        rows = -(-len(names) // columns)
+        size = (style.WIDTH, 0.6 + 2.4 * rows)
+        figure = plt.figure(figsize=size)
+        for place, name in enumerate(names, 1):
+            axis = figure.add_subplot(rows, columns, place)
+            if self.baseline is not None:
+                axis.plot(self.baseline[name], "--", color=style.GREY, label=self.baseline_label)
+            if self.observed is not None and name in self.observed:
+                dots = self.observed[name]
+                axis.plot(dots, ".", color=style.INK, markersize=3, label=self.observed_label)
+            for depth, band in enumerate(self.bands, 1):
+                low, high = (curves[column] for column in _edges(name, band))
+                shade = {"color": style.BLUE, "alpha": 0.15 * depth, "linewidth": 0}
+                axis.fill_between(curves.index, low, high, label=band, **shade)
+            axis.plot(curves[name], label=self.label)
             if name in self.marks:
                 label, level = self.marks[name]
                 axis.axhline(level, color=style.RED, linestyle=":", label=label)
-            axis.set(xlabel=self._x_label, ylabel=name, ylim=(0, None))
+            axis.set(xlabel=self._x_label, ylabel=name, ylim=(0, self._top(name)))
             style.count_axis(axis)
             if self._dated:
                 style.date_axis(axis, ticks=5)
@@ -88,7 +112,7 @@ class Explorer:
 
     def description(self) -> dict[str, Any]:
         """All that the script needs, as JSON values."""
-        index = self.baseline.index
+        index, names = self._frame.index, list(self._frame)
         if self.in_page:
             # Python's answers at both ends and at the start, which the browser tests compare.
             positions = [self.start] + [
@@ -98,30 +122,65 @@ class Explorer:
             (only,) = self.sliders
             stops = np.arange(only.low, only.high + only.step / 2, only.step).round(9)
             positions = [{only.name: stop} for stop in stops.tolist()]
+        observed = None if self.observed is None else self.observed.reindex(index, columns=names)
         return {
             "x": index.strftime("%Y-%m-%d").tolist() if self._dated else index.tolist(),
             "xLabel": self._x_label,
-            "curves": list(self.baseline),
+            "curves": names,
+            "label": self.label,
             "sliders": [asdict(slider) for slider in self.sliders],
-            "headline": asdict(self.headline),
-            "baseline": _columns(self.baseline),
+            "headline": asdict(self.headline) if isinstance(self.headline, Headline) else None,
+            "baseline": None if self.baseline is None else _columns(self.baseline),
             "baselineLabel": self.baseline_label,
+            "observed": None if observed is None else _columns(observed),
+            "observedLabel": self.observed_label,
+            "bands": list(self.bands),
+            "tops": list(map(self._top, names)),
             "marks": dict(self.marks),
-            "python": [
-                {"at": list(at.values()), "curves": _columns(self.compute(**at))}
-                for at in positions
-            ],
+            "python": list(map(self._case, positions)),
             "model": self.in_page and _describe(self.in_page, list(self.start)),
         }
 
+    def _case(self, at: dict[str, float]) -> dict[str, Any]:
+        table, frame = self.compute(**at), self._frame
+        case: dict[str, Any] = {"at": list(at.values())}
+        if len(table) != len(frame):
+            table = table[table.index.isin(frame.index)]
+            case["rows"] = frame.index.get_indexer(table.index).tolist()
+        case["curves"] = _columns(table[list(frame)])
+        if self.bands:
+            case["bands"] = [
+                [_columns(table[_edges(name, band)], 4) for band in self.bands] for name in frame
+            ]
+        if not isinstance(self.headline, Headline):
+            case["sentence"] = self.headline(**at)
+        return case
+
+    def _top(self, name: str) -> float | None:
+        if not self.bands or self.observed is None or name not in self.observed:
+            return None
+        highest = float(self.observed[name].max())
+        return 1.5 * highest if highest > 0 else None
+
+    @property
+    def _frame(self) -> pd.DataFrame:
+        frame = self.observed if self.baseline is None else self.baseline
+        if frame is None:
+            raise ValueError("An explorer needs a baseline or observed points.")
+        return frame
+
     @property
     def _dated(self) -> bool:
-        return isinstance(self.baseline.index, pd.DatetimeIndex)
+        return isinstance(self._frame.index, pd.DatetimeIndex)
 
     @property
     def _x_label(self) -> str:
-        index = self.baseline.index
+        index = self._frame.index
         return style.date_label(index) if self._dated else str(index.name)
+
+
+def _edges(curve: str, band: str) -> list[str]:
+    return [f"{curve} {band} low", f"{curve} {band} high"]
 
 
 def _describe(run: InPageModel, sliders: list[str]) -> dict[str, Any]:
@@ -136,5 +195,8 @@ def _describe(run: InPageModel, sliders: list[str]) -> dict[str, Any]:
     }
 
 
-def _columns(table: pd.DataFrame, digits: int = 6) -> list[list[float]]:
-    return [[float(f"{x:.{digits}g}") for x in column] for column in table.to_numpy(float).T]
+def _columns(table: pd.DataFrame, digits: int = 6) -> list[list[float | None]]:
+    return [
+        [None if np.isnan(x) else float(f"{x:.{digits}g}") for x in column]
+        for column in table.to_numpy(float).T
+    ]

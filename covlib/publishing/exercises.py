@@ -1,0 +1,125 @@
+"""Students' copies of the notebooks, and the check of a student's number.
+
+The right number depends on the data and the parameters, so none is stored. The check works it out
+by running the exercise's solution, unseen, on the student's own results.
+"""
+
+import ast
+import json
+import math
+import zlib
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+from covlib.errors import InputError, unknown_name
+from covlib.files import PROJECT
+from covlib.publishing.notebooks import chapter_names, read_notebook, tags
+
+RIGHT = "Right."
+UNFILLED = "Replace each ... with your own code, then run this cell again."
+
+
+def verdict(given: Any, right: float, tolerance: float) -> str:
+    """What to tell the student. It never holds the right number."""
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        return f"The answer is one number, and yours is a {type(given).__name__}."
+    if not math.isfinite(number):
+        return f"Not yet: {number} is not a finite number. Look for a missing value."
+
+    def near(value: float) -> bool:
+        return abs(value - right) <= tolerance * abs(right)
+
+    if near(number):
+        return RIGHT
+    if near(100 * number) or near(number / 100):
+        return f"Not yet: {number:g} is out by a factor of 100. Is it a share or a percentage?"
+    return f"Not yet: {number:g} is too {'high' if number > right else 'low'}. Try the hint."
+
+
+def prove_check(name: str, right: float, tolerance: float) -> None:
+    """Fail unless the check takes the right number, and refuses one a fifth away on either side."""
+    miss = abs(right) / 5 or 1
+    taken = [verdict(right + error, right, tolerance) == RIGHT for error in (-miss, 0, miss)]
+    if taken != [False, True, False]:
+        raise ValueError(
+            f"The check {name!r} cannot tell right from wrong with the answer {right} and the "
+            f"tolerance {tolerance}. It needs a finite number, and a tolerance under 0.2."
+        )
+
+
+def solutions(notebook: NotebookNode) -> dict[str, str]:
+    """For each name that a solution passes to `chapter.answer`, its code up to that cell."""
+    found, code = {}, ""
+    for cell in notebook.cells:
+        if "solution" not in tags(cell):
+            code = ""
+        elif cell.cell_type == "code":
+            code += cell.source + "\n"
+            found |= dict.fromkeys(names_passed(cell.source, "chapter.answer"), code)
+    return found
+
+
+def names_passed(source: str, function: str) -> list[str]:
+    """The first argument of each call of `function`."""
+    if function not in source:
+        return []
+    calls = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call))
+    return [ast.literal_eval(call.args[0]) for call in calls if ast.unparse(call.func) == function]
+
+
+def solution_code(chapter: str, name: str) -> str:
+    packed = _packed(PROJECT, chapter)
+    known = json.loads(zlib.decompress(packed.read_bytes())) if packed.exists() else {}
+    known |= solutions(read_notebook(chapter))
+    if not known:
+        raise InputError(f"Chapter {chapter!r} has no checks in {PROJECT}.")
+    if name not in known:
+        raise unknown_name("check", name, known)
+    return str(known[name])
+
+
+def remove_solutions(notebook: NotebookNode, book: Path, chapter: str) -> None:
+    """Make `notebook` a student's, and pack what its checks need into the copy `book`."""
+    if needed := solutions(notebook):
+        _packed(book, chapter).parent.mkdir(exist_ok=True)
+        _packed(book, chapter).write_bytes(zlib.compress(json.dumps(needed).encode()))
+    has_starters = any("starter" in tags(cell) for cell in notebook.cells)
+    cells = []
+    for cell in notebook.cells:
+        if "solution" not in tags(cell):
+            cells.append(cell)
+        if "hint" in tags(cell) and not cell.source.startswith("<details>"):
+            cell.source = f"<details><summary>Hint</summary>\n\n{cell.source}\n\n</details>"
+        if "exercise" in tags(cell) and not has_starters:
+            cells.append(new_code_cell("# Your answer"))
+    notebook.cells = cells
+
+
+class SkipUntouchedStarters:
+    """For IPython: a starter's blanks must not stop Run All, or plain papermill."""
+
+    def __init__(self, chapter: str) -> None:
+        cells = read_notebook(chapter).cells if chapter in chapter_names() else []
+        self._starters = {
+            cell.source.strip() for cell in cells if "starter" in tags(cell) and _blank(cell.source)
+        }
+
+    def __call__(self, lines: list[str]) -> list[str]:
+        return [f"print({UNFILLED!r})\n"] if "".join(lines).strip() in self._starters else lines
+
+
+def _blank(source: str) -> bool:
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except SyntaxError:  # a student's work in progress
+        return False
+    return any(isinstance(node, ast.Constant) and node.value is ... for node in nodes)
+
+
+def _packed(book: Path, chapter: str) -> Path:
+    return book / "data" / "checks" / f"{chapter}.bin"

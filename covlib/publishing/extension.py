@@ -1,0 +1,70 @@
+"""The Sphinx extension that `_config.yml` names.
+
+`covlib build` lays out the pages and executed notebooks, then calls Jupyter Book on them. Under
+`jupyter-book build .` the order is reversed: this lays out the same folder and points Sphinx at it.
+"""
+
+import contextlib
+import shutil
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+from covlib.errors import ChapterError, InputError
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    if (app.srcdir / "notebooks").is_dir() and (app.srcdir / "book").is_dir():
+        app.connect("config-inited", _run_and_stage, priority=0)
+    app.connect("doctree-read", _anchor_terms)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+
+def _run_and_stage(app: Sphinx, config: Config) -> None:
+    out = Path(app.outdir)
+    stage = out.parent / ".covlib-pages"
+    with contextlib.chdir(app.srcdir):  # covlib takes the book from the folder that it loads in
+        from covlib.datasets.sources import choose_data
+        from covlib.publishing import site
+        from covlib.publishing.notebooks import chapter_names
+        from covlib.publishing.runner import run_chapters
+        from covlib.publishing.staging import stage_book
+        from covlib.publishing.summary import all_claims
+        from covlib.publishing.tables import write_csv
+
+        try:
+            data = choose_data("auto").announce().data
+            results = run_chapters({name: {} for name in chapter_names()}, data)
+        except (InputError, ChapterError) as error:
+            raise SystemExit(f"covlib: {error}") from None
+        shutil.rmtree(stage, ignore_errors=True)
+        settings = stage_book(stage, results, simulated=data == "sample")
+    app.srcdir = app.confdir = type(app.srcdir)(stage)
+    config.myst_substitutions = settings["parse"]["myst_substitutions"]
+    config.html_theme_options = settings["sphinx"]["config"]["html_theme_options"]
+    # Jupyter Book loads these on every page, but it looked for them before they were there.
+    static = sorted(path.relative_to(stage / "_static") for path in (stage / "_static").rglob("*"))
+    config.html_css_files = [path.as_posix() for path in static if path.suffix == ".css"]
+    config.html_js_files = [path.as_posix() for path in static if path.suffix == ".js"]
+    foreign = site.foreign_files(out)
+
+    def finish(_: Sphinx, error: Exception | None) -> None:
+        if not error:
+            write_csv(all_claims(results), out.parent / "claims.csv")
+        site.sign(out, foreign)
+
+    app.connect("build-finished", finish, priority=1000)
+
+
+def _anchor_terms(app: Sphinx, doctree: nodes.document) -> None:
+    """Let `glossary.md#term-attack-rate` lead to that entry, and warn if there is none."""
+    if app.env.docname != "glossary":
+        return
+    slugs = app.env.metadata["glossary"].setdefault("myst_slugs", {})
+    for term in doctree.findall(nodes.term):
+        anchor = nodes.make_id(f"term-{term.astext()}")
+        term["ids"].append(anchor)
+        slugs[anchor] = (term.line, anchor, term.astext())

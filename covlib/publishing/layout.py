@@ -1,0 +1,195 @@
+"""An executed notebook rearranged for a reader: the answer first, and side roads folded."""
+
+import copy
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell, new_markdown_cell
+
+from covlib.publishing.notebooks import tags
+from covlib.publishing.outputs import as_figures, marks
+
+Cells = list[NotebookNode]
+
+_FRAMES = {
+    "answer": '<div class="answer">',
+    "lead": '<div id="opening-figure">',
+    "goals": '<div class="goals">',
+    "predict": '<div class="predict">',
+    "exercise": '<div class="exercise-text">',
+    "setup": '<details class="setup-fold"><summary>Settings and imports</summary>',
+    "hint": '<details class="hint-fold"><summary>Hint</summary>',
+    "solution": '<details class="solution-fold"><summary>Solution</summary>',
+}
+_TO_LEAD = '<p class="to-lead"><a href="#opening-figure">↑ The figure that opens the page</a></p>'
+_FIXED = (
+    "*The numbers in this text come from the run whose outputs are shown, and stay as they are if "
+    "you run it again. The notebooks of `covlib lab` recompute theirs.*"
+)
+_HEADING_OR_FENCE = re.compile(r"^```.*?^```|^(#{1,6} [^\n]*)", re.MULTILINE | re.DOTALL)
+_LINK_IN_BOOK = re.compile(r"(?<!\\)\[([^\[\]]+)\]\([\w/.]+\.(?:md|ipynb)(?:#[\w-]*)?\)")
+_WORDS_A_MINUTE, _WORDS_A_LINE_OF_CODE, _WORDS_A_RESULT = 220, 5, 70
+
+
+def as_report(notebook: NotebookNode) -> NotebookNode:
+    """A chapter that ran on a user's file, with its code kept off the page."""
+    report = copy.deepcopy(notebook)
+    for cell in report.cells:
+        if cell.cell_type == "code":
+            shown = "hide-input" if "injected-parameters" in tags(cell) else "remove-input"
+            cell.metadata.tags = sorted(set(tags(cell)) - {"hide-input"} | {shown})
+    return report
+
+
+def for_download(notebook: NotebookNode) -> NotebookNode:
+    """A notebook that reads well alone in any viewer, and whose code is still in running order."""
+    alone = copy.deepcopy(notebook)
+    for cell in alone.cells:
+        for output in cell.get("outputs", ()):
+            marks(output).pop("explorer", None)
+        if cell.cell_type == "markdown":
+            cell.source = _LINK_IN_BOOK.sub(r"\1", cell.source)
+        if label := next((tag for tag in tags(cell) if tag in ("hint", "predict")), None):
+            cell.source = _labelled(label, cell.source)
+    title, cells = _split_title(alone.cells)
+    answer, cells = _take(cells, "answer")
+    alone.cells = [*title, *answer, new_markdown_cell(_FIXED), *cells]
+    return alone
+
+
+def for_reading(notebook: NotebookNode) -> NotebookNode:
+    """The cells of a page. Those tagged `frame` are HTML; those that need a kernel are gone."""
+    page = copy.deepcopy(notebook)
+    title, cells = _split_title(
+        [cell for cell in page.cells if {"live", "starter", "remove-cell"}.isdisjoint(tags(cell))]
+    )
+    notices = []
+    for cell in cells:
+        if cell.cell_type == "code":
+            outputs = list(as_figures(cell.outputs))
+            notices += [_html(out.data["text/html"]) for out in outputs if "notice" in marks(out)]
+            cell.outputs = [out for out in outputs if "notice" not in marks(out)]
+    cells = list(_with_setup_tagged(cells))
+    time = _reading_time(cells)
+    answer, cells = _take(cells, "answer")
+    lead, cells = _take_lead(cells)
+    opening = [*notices, *([time] if answer else []), *_framed(answer), *_framed(lead)]
+    page.cells = [*title, *opening, *_with_asides_folded(cells)]
+    return page
+
+
+def _labelled(label: str, text: str) -> str:
+    return text if text.startswith(("*", "<")) else f"**{label.capitalize()}.** {text}"
+
+
+def _html(source: str) -> NotebookNode:
+    return new_markdown_cell(source, metadata={"tags": ["frame"]})
+
+
+def _outputs_alone(cell: NotebookNode, *marked: str) -> NotebookNode:
+    """Move the outputs of `cell` to a new one."""
+    outputs, cell.outputs = cell.outputs, []
+    return new_code_cell(outputs=outputs, metadata={"tags": ["remove-input", *marked]})
+
+
+def _take(cells: Cells, tag: str) -> tuple[Cells, Cells]:
+    return [c for c in cells if tag in tags(c)], [c for c in cells if tag not in tags(c)]
+
+
+def _split_title(cells: Cells) -> tuple[Cells, Cells]:
+    if not (cells and cells[0].cell_type == "markdown" and cells[0].source.startswith("# ")):
+        return [], cells
+    title, _, cells[0].source = cells[0].source.partition("\n")
+    cells[0].source = cells[0].source.strip()
+    return [new_markdown_cell(title)], cells if cells[0].source else cells[1:]
+
+
+def _take_lead(cells: Cells) -> tuple[Cells, Cells]:
+    """The leading outputs, and the rest with a link to them where they stood."""
+    lead, rest = [], []
+    for cell in cells:
+        rest.append(cell)
+        if "lead" in tags(cell):
+            cell.metadata.tags.remove("lead")
+            if cell.get("outputs"):
+                lead.append(_outputs_alone(cell, "lead"))
+                rest.append(_html(_TO_LEAD))
+                rest[-1].metadata.tags += ["aside"] if "aside" in tags(cell) else []
+    return lead, rest
+
+
+def _with_setup_tagged(cells: Cells) -> Iterator[NotebookNode]:
+    """The parameters and the first cell of imports share a fold. What they show stays out of it."""
+    code = (cell for cell in cells if cell.cell_type == "code")
+    imports = next(
+        (cell for cell in code if re.search(r"^(import|from) ", cell.source, re.M)), None
+    )
+    for cell in cells:
+        yield cell
+        if "injected-parameters" in tags(cell):
+            cell.source = cell.source.replace("# Parameters", "# This run", 1)
+        settings = not {"parameters", "injected-parameters"}.isdisjoint(tags(cell))
+        if (settings or cell is imports) and "remove-input" not in tags(cell):
+            cell.metadata.tags = sorted(set(tags(cell)) - {"hide-input"} | {"setup"})
+            if cell.outputs:
+                yield _outputs_alone(cell)
+
+
+def _framed(cells: Iterable[NotebookNode]) -> Iterator[NotebookNode]:
+    def frame(cell: NotebookNode) -> str:
+        return next((html for tag, html in _FRAMES.items() if tag in tags(cell)), "")
+
+    for opening, group in itertools.groupby(cells, frame):
+        closing = "</details>" if opening.startswith("<details") else "</div>"
+        body = list(group)
+        yield from [_html(opening), *body, _html(closing)] if opening else body
+
+
+def _with_asides_folded(cells: Cells) -> Iterator[NotebookNode]:
+    """A heading stays outside its fold, where the contents, the search and links can reach it."""
+    for aside, group in itertools.groupby(cells, lambda cell: "aside" in tags(cell)):
+        if not aside:
+            yield from _framed(group)
+            continue
+        pieces = [piece for cell in group for piece in _split_at_headings(cell)]
+        for heading, run in itertools.groupby(pieces, lambda cell: "heading" in tags(cell)):
+            body = list(run)
+            if not heading:
+                summary = f"<summary>Side road, {_minutes(body)} min</summary>"
+                opening = _html(f'<details class="aside-fold">{summary}')
+                body = [opening, *_framed(body), _html("</details>")]
+            yield from body
+
+
+def _split_at_headings(cell: NotebookNode) -> Cells:
+    if cell.cell_type != "markdown":
+        return [cell]
+    pieces, start = [], 0
+    for found in _HEADING_OR_FENCE.finditer(cell.source):
+        if found[1]:
+            pieces += [(cell.source[start : found.start()], tags(cell)), (found[1], ["heading"])]
+            start = found.end()
+    pieces.append((cell.source[start:], tags(cell)))
+    return [new_markdown_cell(t.strip(), metadata={"tags": m}) for t, m in pieces if t.strip()]
+
+
+def _reading_time(cells: Cells) -> NotebookNode:
+    asides, main = _take(cells, "aside")
+    more = f", and {_minutes(asides)} more with the side roads" if asides else ""
+    return _html(f'<p class="reading-time">About {_minutes(main)} min to read{more}</p>')
+
+
+def _minutes(cells: Cells) -> int:
+    """To read what is open, without the exercises."""
+    words = 0
+    for cell in cells:
+        if not {"setup", "exercise", "hint", "solution", "frame"}.isdisjoint(tags(cell)):
+            continue
+        if cell.cell_type == "markdown":
+            words += len(cell.source.split())
+        elif {"hide-input", "remove-input"}.isdisjoint(tags(cell)):
+            words += _WORDS_A_LINE_OF_CODE * len(cell.source.splitlines())
+        words += _WORDS_A_RESULT * len(cell.get("outputs", ()))
+    return max(1, round(words / _WORDS_A_MINUTE))

@@ -1,0 +1,64 @@
+"""The folder that Jupyter Book compiles: the pages, and beside them the executed notebooks."""
+
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import yaml
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
+
+from covlib.files import PROJECT, copy_folder
+from covlib.publishing.layout import for_download, for_reading
+from covlib.publishing.summary import substitutions
+
+_EXTENSION = "covlib.publishing.extension"
+_SIMULATED = "This copy of the book was built on SIMULATED data. Its results are not findings."
+
+
+def stage_book(stage: Path, results: Mapping[str, Path], simulated: bool) -> dict[str, Any]:
+    """Write the folder, as `_toc.yml` names its pages, and return its configuration."""
+    copy_folder(PROJECT / "book", stage)
+    shutil.copyfile(PROJECT / "_toc.yml", stage / "_toc.yml")
+    config = yaml.safe_load((PROJECT / "_config.yml").read_text(encoding="utf-8"))
+    sphinx = config["sphinx"]["config"]
+    if simulated:
+        sphinx["html_theme_options"]["announcement"] = _SIMULATED
+    if _EXTENSION not in sphinx["extensions"]:  # in a copy made by an earlier release
+        sphinx["extensions"].append(_EXTENSION)
+    values = {**substitutions(results, simulated), "repository": repository_address()}
+    config["parse"]["myst_substitutions"] = values
+    (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    for chapter, folder in results.items():
+        notebook = nbformat.read(folder / f"{chapter}.ipynb", as_version=4)
+        page = for_reading(notebook)
+        page.cells.append(_offer_downloads(stage, chapter, notebook, folder))
+        nbformat.write(page, stage / f"{chapter}.ipynb")
+        for figure in folder.glob("figures/*"):
+            shutil.copyfile(figure, stage / figure.name)
+    return config
+
+
+def repository_address() -> str:
+    """Where the workflow that is publishing the book found it. Empty in any other build."""
+    server = os.environ.get("GITHUB_SERVER_URL", "https://github.com")
+    address = f"{server}/{os.environ.get('GITHUB_REPOSITORY', '')}"
+    return address if re.fullmatch(r"https?://[\w.:-]+/[\w.-]+/[\w.-]+", address) else ""
+
+
+def _offer_downloads(
+    stage: Path, chapter: str, notebook: NotebookNode, results: Path
+) -> NotebookNode:
+    folder = stage / "downloads" / chapter
+    folder.mkdir(parents=True)
+    nbformat.write(for_download(notebook), folder / f"{chapter}.ipynb")
+    tables = sorted(results.glob("*.csv"))
+    for table in tables:
+        shutil.copyfile(table, folder / table.name)
+    names = [f"{chapter}.ipynb", *(table.name for table in tables)]
+    links = " · ".join(f"{{download}}`{name} <downloads/{chapter}/{name}>`" for name in names)
+    return new_markdown_cell(f"**Download** this chapter's notebook and tables: {links}")
