@@ -91,7 +91,8 @@ def _html(source: str) -> NotebookNode:
 def _outputs_alone(cell: NotebookNode, *marked: str) -> NotebookNode:
     """Move the outputs of `cell` to a new one."""
     outputs, cell.outputs = cell.outputs, []
-    return new_code_cell(outputs=outputs, metadata={"tags": ["remove-input", *marked]})
+    # MyST-NB drops a cell that has no source.
+    return new_code_cell("pass", outputs=outputs, metadata={"tags": ["remove-input", *marked]})
 
 
 def _take(cells: Cells, tag: str) -> tuple[Cells, Cells]:
