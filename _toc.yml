@@ -38,5 +38,6 @@ parts:
       - file: manual/data
       - file: manual/claims
       - file: manual/python
+      - file: manual/api
       - file: manual/architecture
       - file: manual/speed

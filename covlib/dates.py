@@ -7,6 +7,7 @@ import pandas as pd
 from covlib.errors import InputError
 
 Day = str | datetime.date
+"""A date, or its ISO spelling."""
 
 
 def as_day(value: Day, name: str = "date") -> pd.Timestamp:

@@ -14,6 +14,7 @@ from covlib.datasets.sources import sources
 from covlib.files import PROJECT
 from covlib.publishing.claims import VERDICTS, published_claims
 from covlib.publishing.prose import as_text
+from covlib.publishing.reference import api_reference
 from covlib.views.markdown import markdown_table
 
 _LIBRARIES = (
@@ -55,6 +56,7 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         ),
         "tally_table": _tally(claims, titles),
         "scorecard": {name: _scorecard(name, rows) for name, rows in claims.groupby("chapter")},
+        "api": api_reference(),
         "data_sources": _source_table(),
         "versions": markdown_table(
             ["Software", "Version"],
