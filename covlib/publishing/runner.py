@@ -5,16 +5,15 @@ import importlib.metadata
 import json
 import os
 import re
-import subprocess
 import sys
+import time
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
 import nbformat
 from filelock import FileLock
 from nbformat import NotebookNode
@@ -28,6 +27,7 @@ from covlib.publishing.notebooks import checked_parameters, defaults, is_report,
 
 _RUNS_KEPT = 6  # for each chapter
 _TEACHING = {"goals", "lesson", "predict", "exercise", "hint", "solution", "live"}
+_POLL_SECONDS = 0.2
 _USER_ERRORS = ("InputError", "DataUnavailableError")
 
 
@@ -89,6 +89,8 @@ def _code_digest(data: str) -> str:
 
 
 def _run_all(jobs: list[_Job]) -> None:
+    from covlib.publishing.workers import worker_count
+
     # Papermill adds a cell for the parameters.
     cells = sum(
         bool(job.parameters) + sum(c.cell_type == "code" for c in job.notebook.cells)
@@ -98,21 +100,32 @@ def _run_all(jobs: list[_Job]) -> None:
     kernels: list[Any] = []
     with (
         tqdm(total=cells, desc="Running", unit="cell", mininterval=pause, miniters=1) as progress,
-        ThreadPoolExecutor(joblib.cpu_count()) as pool,
+        ThreadPoolExecutor(worker_count(len(jobs))) as pool,
     ):
-        running = {pool.submit(_run, job, progress, kernels): job for job in jobs}
+        running: dict[Future[None], str] = {}
+        failures = []
         try:
-            for finished in as_completed(running):
-                finished.result()
-                progress.write(f"{running[finished].chapter}: done", sys.stderr)
-        except BaseException as error:
+            for job in jobs:
+                running[pool.submit(_run, job, progress, kernels)] = job.chapter
+            while running:
+                # On Windows, Ctrl-C cannot end a wait that has no timeout.
+                for finished in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    chapter = running.pop(finished)
+                    if error := finished.exception():
+                        failures.append(error)
+                    else:
+                        progress.write(f"{chapter}: done", sys.stderr)
+                if failures:  # the chapters under way may finish, and need not run next time
+                    running = {task: name for task, name in running.items() if not task.cancel()}
+        except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
-            # After a failure the chapters under way may finish, and need not run next time.
-            if not isinstance(error, Exception):
+            while not all(task.done() for task in running):  # a kernel may be just starting
                 for kernel in kernels:
-                    if kernel.has_kernel:
-                        kernel.provisioner.process.kill()
+                    kernel.kill()
+                time.sleep(_POLL_SECONDS)
             raise
+    if failures:
+        raise failures[0]
 
 
 def _run(job: _Job, progress: tqdm, kernels: list[Any]) -> None:
@@ -133,28 +146,21 @@ def _run(job: _Job, progress: tqdm, kernels: list[Any]) -> None:
 
 def _execute(job: _Job, results: Path, progress: tqdm, kernels: list[Any]) -> NotebookNode:
     import papermill
-    from jupyter_client.kernelspec import KernelSpecManager
-    from jupyter_client.manager import KernelManager
     from nbclient.exceptions import DeadKernelError
 
-    # With no folders to search, the kernel is this interpreter whatever else is installed.
-    kernel = KernelManager(
-        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
-        client_class="jupyter_client.asynchronous.AsyncKernelClient",
-    )
-    # The matrices are small: threads inside BLAS would only compete with the other chapters.
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "COVLIB_RESULTS": str(results)}
-    kernel.start_kernel(env=environment, stderr=subprocess.DEVNULL)
-    kernels.append(kernel)
+    from covlib.publishing.workers import running_kernel
+
     try:
-        return papermill.execute_notebook(
-            job.notebook,
-            None,
-            job.parameters,
-            progress_bar=False,
-            km=kernel,
-            on_cell_executed=lambda **_: progress.update(),
-        )
+        with running_kernel({"COVLIB_RESULTS": str(results)}) as kernel:
+            kernels.append(kernel)
+            return papermill.execute_notebook(
+                job.notebook,
+                None,
+                job.parameters,
+                progress_bar=False,
+                km=kernel,
+                on_cell_executed=lambda **_: progress.update(),
+            )
     except papermill.PapermillExecutionError as error:
         if error.ename in _USER_ERRORS:
             raise InputError(f"Chapter {job.chapter!r}: {error.evalue}") from None
@@ -164,5 +170,3 @@ def _execute(job: _Job, results: Path, progress: tqdm, kernels: list[Any]) -> No
         ) from None
     except DeadKernelError:
         raise ChapterError(f"Chapter {job.chapter!r} failed: its kernel died.") from None
-    finally:
-        kernel.shutdown_kernel(now=True)
