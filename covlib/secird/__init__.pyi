@@ -1,5 +1,10 @@
 from . import second_wave as second_wave
 from .any_wave import fit_wave as fit_wave
+from .baselines import BASELINES as BASELINES
+from .baselines import all_bulletins as all_bulletins
+from .baselines import fit_baseline as fit_baseline
+from .baselines import survey_area as survey_area
+from .baselines import surveyed_share as surveyed_share
 from .beds import CAPACITY_END as CAPACITY_END
 from .beds import paper_beds as paper_beds
 from .beds import published_beds as published_beds
@@ -17,12 +22,14 @@ from .diagnostics import susceptible_share as susceptible_share
 from .ensemble import perturb as perturb
 from .figures import RT_LABEL as RT_LABEL
 from .figures import SERIES_TITLES as SERIES_TITLES
+from .figures import areas_figure as areas_figure
 from .figures import draw_models as draw_models
 from .figures import draw_rt as draw_rt
 from .figures import draw_series as draw_series
 from .figures import rt_figure as rt_figure
 from .figures import series_figure as series_figure
 from .figures import summary_figure as summary_figure
+from .formula import rt_formula as rt_formula
 from .identifiability import window_experiments as window_experiments
 from .model import ASYMPTOMATIC_SHARE as ASYMPTOMATIC_SHARE
 from .model import FROZEN_PARAMETERS as FROZEN_PARAMETERS
@@ -43,6 +50,8 @@ from .wave_figures import TITLES as TITLES
 from .wave_figures import draw_marked_rt as draw_marked_rt
 from .wave_figures import wave_figure as wave_figure
 from .windows import first_below_one as first_below_one
+from .windows import fit_cases as fit_cases
+from .windows import fit_checks as fit_checks
 from .windows import fit_error as fit_error
 from .windows import fit_opening as fit_opening
 from .windows import fit_windows as fit_windows

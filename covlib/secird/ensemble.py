@@ -27,11 +27,11 @@ def perturb(fit: WindowFit, draws: int = 100, spread: float = 0.1, seed: int = 0
 
     rng = np.random.default_rng(seed)
     drawn = np.empty((draws, *fitted.shape))
-    pending = np.ones(drawn.shape[:2], bool)
-    while pending.any():
-        step = np.nonzero(pending)[1]
-        drawn[pending] = rng.uniform(low[step], high[step])
-        pending = np.abs((drawn / fitted).prod(axis=-1) - 1) > spread
+    member, step = np.indices(drawn.shape[:2]).reshape(2, -1)
+    while len(step):
+        drawn[member, step] = tried = rng.uniform(low[step], high[step])
+        refused = np.abs((tried / fitted[step]).prod(axis=-1) - 1) > spread
+        member, step = member[refused], step[refused]
 
     members = np.tile(fit.parameters.to_numpy(), (draws + 1, 1, 1))
     members[:draws, :, fit.parameters.columns.get_indexer(WINDOW_PARAMETERS)] = drawn

@@ -20,9 +20,9 @@ RT_LABEL = "$R_t$ (infections per infection)"
 
 
 def draw_models(axis: Axes, curves: Mapping[str, pd.Series]) -> None:
-    """The first curve solid and the others dashed, so that lines that coincide both show."""
+    """Each curve with its own colour and dashes, so that lines that coincide both show."""
     for index, (label, curve) in enumerate(curves.items()):
-        axis.plot(curve, "--" if index else "-", color=f"C{index}", label=label)
+        axis.plot(curve, ("-", "--", "-.", ":")[index % 4], color=f"C{index}", label=label)
 
 
 def draw_series(
@@ -72,6 +72,39 @@ def rt_figure(
     axis.set(xlabel=style.date_label(dates), ylabel=RT_LABEL, ylim=(0, None))
     style.date_axis(axis)
     style.legend_above(figure)
+    return figure
+
+
+def areas_figure(
+    curves: Mapping[str, Mapping[str, pd.Series]],
+    label: str,
+    reported: Mapping[str, pd.Series] | None = None,
+) -> Figure:
+    """A panel for each area with its curves, by label, and dots for what it `reported`.
+
+    Without `reported` the curves are taken as Rt, and share a scale that ends at 6.
+    """
+    figure, axes = style.small_multiples(curves, sharey=reported is None)
+    for name, axis in axes.items():
+        if reported is None:
+            draw_rt(axis, curves[name])
+            axis.set(ylim=(0, 6), yticks=[0, 1, 3, 5])
+        else:
+            axis.plot(reported[name], ".", color=style.INK, ms=1.2, label="reported", zorder=3)
+            draw_models(axis, curves[name])
+            axis.set_ylim(bottom=0)
+            axis.locator_params("y", nbins=3)
+            style.count_axis(axis)
+        plt.setp(axis.lines, linewidth=1.1)
+        axis.set_title(name, y=1)  # a given height spares Matplotlib the search for one
+    figure.supxlabel(style.date_label(next(iter(curves[name].values())).index))
+    figure.supylabel(label)
+    style.legend_above(figure)
+    # Fixed margins: finding them for so many panels would take longer than all the fits.
+    figure.set_layout_engine("none")
+    inch = 1 / figure.get_figheight()
+    left, gap = (0.07, 0.12) if reported is None else (0.11, 0.36)
+    figure.subplots_adjust(left, 0.55 * inch, 0.985, 1 - 0.6 * inch, gap, 0.42)
     return figure
 
 

@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 OPENING_END = "2020-03-09"  # the last day before the national lockdown
 WINDOW_DAYS = 7
 
+_IN_CARE = {name: states for name, states in SECIRD.series.items() if name != "home"}
+_DETECTED = [state for states in SECIRD.series.values() for state in states]
+_SEEN_AS_CASES = replace(SECIRD, series={"cases": (*_DETECTED, "recovered_detected"), **_IN_CARE})
+
 
 @dataclass(frozen=True)
 class Area:
@@ -90,6 +94,11 @@ class WindowFit(Result):
         return self.trajectory.sum(axis="columns") + self.states["recovered_detected"]
 
     @cached_property
+    def infected(self) -> pd.Series:
+        """The share of the population that has been infected so far."""
+        return 1 - self.states["susceptible"] / self.parameters["population"].iloc[0]
+
+    @cached_property
     def rt(self) -> pd.Series:
         """The fitted reproduction number of each step."""
         return pd.Series(self.reproduction(), self.parameters.index, name="rt")
@@ -98,7 +107,7 @@ class WindowFit(Result):
         """The model's series and Rt, over the counts that were fitted."""
         from covlib.secird.figures import summary_figure
 
-        seen = self.fitted_to if self.fitted_to is not None else self.trajectory * np.nan
+        seen = pd.DataFrame(self.fitted_to, self.days, self.trajectory.columns, float)
         return summary_figure(f"{self.model.name} model", seen, self.trajectory, self.rt)
 
     def _headline(self) -> str:
@@ -189,16 +198,42 @@ def fit_secird(
     fixed: Mapping[str, float] | None = None,
 ) -> WindowFit:
     """The paper's whole procedure, on daily home, ward, icu and dead from the area's first case."""
-    for name in fixed or ():
-        if name in WINDOW_PARAMETERS:
-            raise InputError(f"{name!r} cannot be fixed: it is refitted in every window.")
-        if name in ("population", "undetected"):
-            raise InputError(f"{name!r} cannot be fixed: it is taken from the area.")
+    _check_fixed(fixed)
     return fit_windows(observed, fit_opening(observed, area, fixed=fixed), window)
 
 
+def fit_cases(
+    observed: pd.DataFrame,
+    area: Area,
+    window: int = WINDOW_DAYS,
+    fixed: Mapping[str, float] | None = None,
+) -> WindowFit:
+    """The paper's procedure with the running total of `cases` in place of `home`.
+
+    That total does not depend on when recoveries were recorded.
+    """
+    _check_fixed(fixed)
+    opening = fit_opening(observed, area, fixed=fixed, model=_SEEN_AS_CASES)
+    return replace(fit_windows(observed, opening, window), model=SECIRD)
+
+
 def fit_error(fit: WindowFit, observed: pd.DataFrame) -> pd.Series:
+    """Root mean squared error of home, ward, icu and dead, in per cent of each one's peak."""
     return error_of_peak(fit.trajectory, observed)
+
+
+def fit_checks(fit: WindowFit, observed: pd.DataFrame) -> pd.Series:
+    """A fit against a bulletin: `infected_pct`, detected over reported cases as `overcount`, and
+    `worst_error_pct`, the largest `fit_error` among the series that were fitted."""
+    series = fit.trajectory.assign(cases=fit.detected)
+    fitted = fit.trajectory if fit.fitted_to is None else series[fit.fitted_to.columns]
+    return pd.Series(
+        {
+            "infected_pct": 100 * fit.infected.iloc[-1],
+            "overcount": fit.detected.iloc[-1] / observed["cases"][fit.days[-1]],
+            "worst_error_pct": error_of_peak(fitted, observed).max(),
+        }
+    )
 
 
 def error_of_peak(fitted: pd.DataFrame, observed: pd.DataFrame) -> pd.Series:
@@ -242,6 +277,14 @@ def _daily(observed: pd.DataFrame, model: Model) -> pd.DataFrame:
     if observed.index.freq != "D":  # a bootstrap comes here thousands of times
         observed = observed.sort_index().asfreq("D")
     return observed[list(model.series)].rename_axis("date")
+
+
+def _check_fixed(fixed: Mapping[str, float] | None) -> None:
+    for name in fixed or ():
+        if name in WINDOW_PARAMETERS:
+            raise InputError(f"{name!r} cannot be fixed: it is refitted in every window.")
+        if name in ("population", "undetected"):
+            raise InputError(f"{name!r} cannot be fixed: it is taken from the area.")
 
 
 def _check_assumptions(values: pd.Series, area: Area) -> None:

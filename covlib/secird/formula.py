@@ -1,0 +1,44 @@
+"""The reproduction number of a SECIRD model, written out for the page."""
+
+from functools import partial
+
+import sympy as sp
+
+from covlib.engine import symbolic
+from covlib.engine.model import Model
+
+
+def rt_formula(model: Model) -> str:
+    """F, V and Rt as Markdown with maths, derived from the flows. Isolated paths come last."""
+    tex = partial(symbolic.latex, model)
+    new, moves = symbolic.next_generation(model)
+    exposure = sp.Symbol("transmission") * sp.Symbol("susceptible") / sp.Symbol("population")
+    order = ", ".join(tex(sp.Symbol(state.name)) for state in model.states if state.infected)
+    paths = [_in_shares(term / exposure) for term in symbolic.next_generation_matrix(model)[0].args]
+    free, isolated = (
+        " + ".join(tex(path) for path in paths if path.has(sp.Symbol("isolation_leak")) == side)
+        for side in (False, True)
+    )
+    return rf"""
+With the infected in the order ${order}$, the first row of $F$ and the whole of $V$ are
+
+$$F_{{E,\cdot}} = {tex(exposure)} {tex(new[0, :] / exposure)}$$
+
+$$V = {tex(moves.applyfunc(_in_shares))}$$
+
+Every infection starts in $E$, so the other rows of $F$ are zero. The largest eigenvalue of
+$FV^{{-1}}$ is
+
+$$
+\begin{{aligned}}
+R_t = {tex(exposure)} \biggl[ &{free} \\ &+ {isolated} \biggr].
+\end{{aligned}}
+$$
+"""
+
+
+def _in_shares(product: sp.Expr) -> sp.Expr:
+    """The same product with 1 - μ where SymPy prefers -(μ - 1)."""
+    factors = sp.Mul.make_args(sp.factor(product))
+    turned = [factor for factor in factors if factor.is_Add and factor.as_coeff_Add()[0] < 0]
+    return sp.Mul((-1) ** len(turned), *(-f if f in turned else f for f in factors))
