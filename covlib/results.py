@@ -30,7 +30,7 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         table = self._overview().to_html(max_rows=12, na_rep="–", float_format=_brief, border=0)
-        return f"<p>{escape(self._headline())}</p>{table}"
+        return "".join(f"<p>{escape(line)}</p>" for line in self._headline().splitlines()) + table
 
 
 def _brief(value: float) -> str:

@@ -105,10 +105,12 @@ class ModelFit(Result):
         return fit_figure(self.observed, self.trajectory, self.model.name)
 
     def _leans(self, row: tuple) -> bool:
-        name, _, *ends = row[:4]
+        """Whether the interval would reach twice as far if the others' bounds were wider."""
+        name, estimate, *ends = row[:4]
         wider = {n: (low / _WIDER, high * _WIDER) for n, (low, high) in self._best.bounds.items()}
         freed = replace(self._best, bounds=wider)
-        return any(freed.rise(name, end) < threshold(self._profile_level) / 2 for end in ends)
+        height = threshold(self._profile_level)
+        return any(freed.rise(name, end**2 / estimate) < height / 2 for end in ends)
 
     def _headline(self) -> str:
         values = ", ".join(
@@ -119,4 +121,4 @@ class ModelFit(Result):
         return "\n".join([heading, *self.notes])
 
     def _overview(self) -> pd.DataFrame:
-        return self.estimates
+        return self.estimates.rename_axis(None)

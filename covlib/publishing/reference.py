@@ -108,7 +108,12 @@ def _arguments(node: ast.stmt) -> str | None:
         for member in node.body:
             if isinstance(member, ast.FunctionDef) and member.name == "__init__":
                 return _arguments(member)
-        fields = [ast.unparse(f.target) for f in node.body if isinstance(f, ast.AnnAssign)]
+        fields = [
+            ast.unparse(field.target) + (f"={ast.unparse(field.value)}" if field.value else "")
+            for field in node.body
+            if isinstance(field, ast.AnnAssign)
+        ]
+        fields = [re.sub(r"=field\(.*", "=…", text) for text in fields]
         return ", ".join(name for name in fields if not name.startswith("_")) or None
     if not isinstance(node, ast.FunctionDef):
         return None
