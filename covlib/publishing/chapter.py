@@ -1,6 +1,5 @@
 """What a notebook uses to put things on its page and to hand over its tables."""
 
-import io
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -24,6 +23,7 @@ from covlib.publishing import exercises, outputs
 from covlib.publishing.claims import Alternatives, Finding, Value, score, with_unit
 from covlib.publishing.tables import write_csv
 from covlib.views.explorer import Explorer
+from covlib.views.raster import to_png
 from covlib.views.style import mark_simulated
 
 _NOTICES = {
@@ -185,10 +185,9 @@ class Chapter:
     def _render(self, figure: Figure, uses_data: bool) -> bytes:
         if self.simulated and uses_data:
             mark_simulated(figure)
-        image = io.BytesIO()
-        figure.savefig(image, format="png")
+        image = to_png(figure)
         plt.close(figure)
-        return image.getvalue()
+        return image
 
     def _marked(self, caption: str, uses_data: bool = True) -> str:
         return f"Simulated data. {caption}" if self.simulated and uses_data else caption
