@@ -9,13 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import solve_ivp
+from scipy.optimize import least_squares
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from covlib import InputError, load_bulletin
+from covlib.bergamo import periods
 from covlib.bergamo.eight_series import SYMBOLS, read_eight_series
 from covlib.bergamo.inputs import POPULATION, load_bergamo
 from covlib.bergamo.model import SIAT3HE
 from covlib.bergamo.periods import RATES, Outbreak, Study, fit, profile, random_starts
 from covlib.bergamo.reconstruction import back_project, excess_deaths, low_pass, still_in_bed
+from covlib.bergamo.search import descend
 from covlib.datasets.province_deaths import load_province_deaths
 from covlib.engine.solve import simulate
 from covlib.engine.symbolic import reproduction_number
@@ -148,6 +152,79 @@ def test_bergamos_fits_reach_their_optima_within_the_constraints(bergamo):
     assert (rates.nunique() > 1).sum() == 8  # the six, and the two that are tied to them
 
 
+def test_every_start_finds_the_anchored_optimum_that_scipy_cannot_improve(bergamo, monkeypatch):
+    def scipy_descend(residuals, start, low, high):
+        inside = start.clip(low + 1e-9, high - 1e-9)
+        found = least_squares(lambda x: residuals(x[None])[0], inside, bounds=(low, high))
+        return found.x, 2 * found.cost
+
+    anchor = {"infections": 0.24 * POPULATION}
+    runs = [fit(bergamo, [start], **anchor) for start in random_starts(bergamo, 4)]
+    monkeypatch.setattr(periods, "descend", scipy_descend)
+    polished = fit(bergamo, runs[:1], **anchor)
+    assert [run.objective for run in runs] == pytest.approx([polished.objective] * 4, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_agrees_with_scipy_on_a_bounded_problem(seed):
+    rng = np.random.default_rng(seed)
+    mixing, wanted = rng.uniform(0, 1, (8, 30)), rng.normal(0, 1, 8)
+    low, high = np.full(8, -0.5), np.full(8, 0.5)
+
+    def residuals(points):
+        return (np.exp(points) - np.exp(wanted)) @ mixing
+
+    expected = least_squares(residuals, np.zeros(8), bounds=(low, high), ftol=1e-14, gtol=1e-14)
+    point, squares = descend(residuals, np.zeros(8), low, high)
+    assert expected.active_mask.any() and squares == pytest.approx(2 * expected.cost, rel=1e-6)
+    np.testing.assert_allclose(point, expected.x, atol=1e-3)
+
+
+def test_a_fit_uses_one_blas_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    seen = []
+    monkeypatch.setattr(periods, "descend", lambda _, x, *__: (x, seen.append(threads()) or 0))
+    with threadpool_limits(2):
+        if threads() != {2}:
+            pytest.skip("This BLAS has no threads to limit.")
+        fit(BLANK, random_starts(BLANK, 1))
+        assert seen == [{1}] and threads() == {2}
+
+
+def test_the_poisson_objective_is_scipys_deviance():
+    truth = Outbreak(BLANK, 23, SLOW)
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(truth.series), *truth.series.axes)
+    counts = counts.mask(counts.index.day.to_numpy()[:, None] + np.arange(8) == 9)
+    seen = replace(truth, study=replace(BLANK, observed=counts, poisson=True))
+    gain = stats.poisson.logpmf(counts, counts) - stats.poisson.logpmf(counts, seen.series)
+    assert (counts == 0).any(axis=None) and seen.objective == pytest.approx(2 * np.nansum(gain))
+
+
+def test_the_likelihood_covers_the_true_infections_and_rejects_three_times_as_many():
+    rates = SLOW.assign(transmission=[0.45, 0.2, 0.07], ailing_transmission=[0.225, 0.1, 0.035])
+    truth = Outbreak(BLANK, 23, rates)
+    infections, rng, rises = truth.totals["infections"], np.random.default_rng(0), []
+    for _ in range(20):
+        counts = pd.DataFrame(rng.poisson(truth.series), *truth.series.axes)
+        study = replace(BLANK, observed=counts, varying="one", poisson=True)
+        best = fit(study, random_starts(study, 1))
+        held = profile(best, "infections", [infections, 3 * infections])
+        rises.append(held["objective"] - best.objective)
+    at_truth, beyond = np.transpose(rises)
+    assert at_truth.min() > -0.01 and (at_truth < 3.84).sum() >= 17 and beyond.min() > 3.84
+
+
+def test_an_outbreak_shows_itself():
+    outbreak = Outbreak(BLANK, 23, SLOW)
+    assert "25,634 infections and 451 deaths from 24 January 2020" in repr(outbreak)
+    assert "NRMSE" in outbreak._repr_html_() and len(repr(outbreak)) < 120
+    dots, line = outbreak.plot().axes[2].lines[:2]
+    assert (dots.get_ydata() == 100).all()
+    np.testing.assert_array_equal(line.get_ydata(), outbreak.series["admissions"])
+
+
 @pytest.fixture(scope="module")
 def elsewhere():
     """A simulated city with other dates, which cross a new year, and four periods."""
@@ -208,6 +285,7 @@ def test_a_bad_file_is_refused_with_its_cause(elsewhere, tmp_path, spoil, messag
         ({"varying": "most"}, "one, six, all"),
         ({"observed": BLANK.observed.assign(icu=0)}, "'icu' has no positive count"),
         ({"observed": BLANK.observed / 1e6}, "must count persons"),
+        ({"observed": BLANK.observed.assign(deaths=range(-1, 70)), "poisson": True}, "negative"),
     ],
 )
 def test_an_impossible_study_is_refused(change, message):

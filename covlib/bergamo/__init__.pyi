@@ -1,5 +1,8 @@
 from .eight_series import SYMBOLS as SYMBOLS
 from .eight_series import read_eight_series as read_eight_series
+from .figures import TITLES as TITLES
+from .figures import compartment_figure as compartment_figure
+from .figures import series_figure as series_figure
 from .inputs import POPULATION as POPULATION
 from .inputs import fit_sample_waves as fit_sample_waves
 from .inputs import load_bergamo as load_bergamo

@@ -8,7 +8,6 @@ import pandas as pd
 from covlib.errors import InputError
 from covlib.reading.spreadsheet import read_sheet
 
-# Each series and the paper's symbol for it, which serves as a header too.
 SYMBOLS = {
     "infections": "Iin",
     "onsets": "Ain",
@@ -19,6 +18,7 @@ SYMBOLS = {
     "deaths": "Ein",
     "home_oxygen": "Tn",
 }
+"""Each series and the paper's symbol for it, which serves as a header too."""
 _OPTIONAL = ("infections", "onsets")  # they can be rebuilt from admissions
 _FEWEST_DAYS, _MOST_DAYS = 21, 366
 _PLAIN_FORM = "Write dates as 2020-03-31, and numbers as 1234 or 1234.56."

@@ -11,7 +11,8 @@ from scipy.stats import gumbel_r
 from covlib.datasets.sources import fetch
 from covlib.files import PROJECT
 
-POPULATION = 1_108_126  # ISTAT, 1 January 2020
+POPULATION = 1_108_126
+"""Residents of the province on 1 January 2020, from ISTAT."""
 _CALENDAR = pd.date_range("2020-01-01", "2020-06-30", name="date")
 _DAYS = np.arange(len(_CALENDAR))
 _ISS_SERIES = {

@@ -70,6 +70,7 @@ _FLOWS = (
 )
 
 SIAT3HE = Model("SIAT³HE", _STATES, _PARAMETERS, _FLOWS)
+"""The model of Polver et al. (2021), in persons, with our bounds on its rates."""
 
 # The same model with running totals, since most of the data count arrivals and not occupants.
 COUNTING_SIAT3HE = replace(

@@ -7,24 +7,32 @@ happens during it, and its level is the state at its end.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
+from scipy.special import kl_div
+from threadpoolctl import ThreadpoolController
 
 from covlib.bergamo.model import CAPPED_RATES, COUNTING_SIAT3HE, SIAT3HE
+from covlib.bergamo.search import descend
+from covlib.dates import spell
 from covlib.engine.model import Floats
 from covlib.engine.solve import integrate
 from covlib.errors import InputError, unknown_name
+from covlib.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RATES = SIAT3HE.parameter_names[:-1]
-# The paper does not say which rates change from one period to the next.
 VARYING = {
     "one": ["transmission"],
     "six": ["transmission", "worsening_rate", "admission_rate", "icu_transfer_rate",
             "ward_recovery_rate", "icu_death_rate"],
     "all": RATES,
 }  # fmt: skip
+"""Three choices of the rates that change between periods. The paper does not name its own."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,6 @@ class Measure:
     scaled: bool = False  # only proportional to the model's, by a factor that is fitted
 
 
-# The paper's eight series with its weights, then our public substitute for the last of them.
 MEASURES = {
     "infections": Measure("infections", 0.25, scaled=True),
     "onsets": Measure("onsets", 0.25, scaled=True),
@@ -49,6 +56,7 @@ MEASURES = {
     "home_oxygen": Measure("grave_at_home", 0.5, daily=False, scaled=True),
     "home_deaths": Measure("home_deaths", 0.5),
 }
+"""The paper's eight series with its weights, then our public substitute for the last of them."""
 
 _PLACE = {name: place for place, name in enumerate(COUNTING_SIAT3HE.state_names)}
 _CAPPED = [RATES.index(name) for name in CAPPED_RATES]
@@ -56,17 +64,22 @@ _CAPS = [RATES.index(cap) for cap, _ in CAPPED_RATES.values()]
 _LOG_BOUNDS = np.log([SIAT3HE.bounds.get(name) or CAPPED_RATES[name][1] for name in RATES])
 _LEAD = (81, 5)  # days from the first infection to the first admission: Bergamo's 1 Dec to 15 Feb
 _DAYS_A_UNIT = 20  # makes a move of the first day about as telling as one of a log-rate
-_DIFFERENCE = 1e-7
+_THREADS = ThreadpoolController()  # made once, because finding the libraries is slow
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Daily series named as in `MEASURES`, and the first days of the second and later periods."""
+    """Daily series named as in `MEASURES`, and the first days of the second and later periods.
+
+    The objective is the weighted sum of squared NRMSEs. With `poisson` it is the deviance of
+    independent Poisson counts: twice the log likelihood that a perfect fit would gain.
+    """
 
     observed: pd.DataFrame
     population: float
     period_starts: Sequence[pd.Timestamp]
     varying: str = "six"
+    poisson: bool = False
 
     def __post_init__(self) -> None:
         if self.varying not in VARYING:
@@ -82,6 +95,8 @@ class Study:
         for name, mean in self.observed.mean().items():
             if not mean > 0:
                 raise InputError(f"The series {name!r} has no positive count to fit.")
+        if self.poisson and self.observed.min(axis=None) < 0:
+            raise InputError("Poisson counts cannot be negative.")
         if not self.observed["admissions"].max() >= 1:
             raise InputError("The series must count persons, but no day has a whole admission.")
         counted = max(self.observed[["admissions", "deaths"]].sum().max(), 1000)
@@ -111,32 +126,41 @@ class Study:
 
     @cached_property
     def _data(self) -> tuple[list[Measure], Floats, Floats]:
-        """Each series' measure, counts, and the factors that turn its errors into an NRMSE."""
+        """Each series' measure, counts, and each day's weight, which is 0 if it is missing."""
         factors = self.observed.notna() / self.observed.mean() / np.sqrt(self.observed.count())
         measures = [MEASURES[name] for name in self.observed]
-        return measures, self.observed.fillna(0).to_numpy().T, factors.to_numpy().T
+        weights = factors * np.sqrt([measure.weight for measure in measures])
+        return measures, self.observed.fillna(0).to_numpy().T, weights.to_numpy().T
 
     def run(self, first_day: Floats, rates: Floats, times: Floats) -> Floats:
         """States (members, times, states) from first days and rates (members, periods, rates)."""
         seed = np.zeros(len(_PLACE))
         seed[:2] = self.population - 1, 1
         # A segment that ends before a member's first day takes no time.
-        durations = np.diff(np.maximum(np.r_[-np.inf, times], first_day[:, None]))
+        durations = np.diff(np.maximum(np.concatenate([[-np.inf], times]), first_day[:, None]))
         schedule = np.searchsorted(self._switches, times)
         parameters = np.dstack([rates, np.full(rates.shape[:2], self.population)])
         return integrate(COUNTING_SIAT3HE, seed, parameters, durations, schedule, 0.5)[:, 1:]
 
     def compare(self, first_day: Floats, rates: Floats) -> tuple[Floats, Floats, dict[str, Floats]]:
-        """For each member: its series, their errors (whose norm is the NRMSE), and its totals."""
+        """For each member: its series, residuals whose squares make the objective, and totals."""
         states = self.run(first_day, rates, self._midnights)
-        measures, counts, factors = self._data
+        measures, counts, weights = self._data
+        present = weights > 0
         series = np.empty((len(states), *counts.shape))
         for row, measure in enumerate(measures):
             level = states[..., _PLACE[measure.state]]
             model = level[:, 1:] - level[:, :-1] if measure.daily else level[:, 1:]
-            if measure.scaled:
-                model = model * (model @ counts[row] / (model**2 @ (factors[row] > 0)))[:, None]
+            if measure.scaled and self.poisson:
+                model = model * (counts[row].sum() / (model @ present[row]))[:, None]
+            elif measure.scaled:
+                model = model * (model @ counts[row] / (model**2 @ present[row]))[:, None]
             series[:, row] = model
+        if self.poisson:
+            deviance = 2 * kl_div(counts, np.maximum(series, 1e-9)).clip(min=0)
+            residuals = np.copysign(np.sqrt(deviance), series - counts) * present
+        else:
+            residuals = (series - counts) * weights
         last = states[:, -1]
         infections = self.population - last[:, _PLACE["susceptible"]]
         totals = {
@@ -146,11 +170,11 @@ class Study:
             "deaths": last[:, _PLACE["dead"]],
             "peak_at_home": states[..., _PLACE["grave_at_home"]].max(axis=1),
         }
-        return series, (series - counts) * factors, totals
+        return series, residuals.reshape(len(states), -1), totals
 
 
-@dataclass(frozen=True, eq=False)
-class Outbreak:
+@dataclass(frozen=True, eq=False, repr=False)
+class Outbreak(Result):
     """One solution of the model, seen against a study's series. `rates` has a row a period."""
 
     study: Study
@@ -160,6 +184,10 @@ class Outbreak:
     @cached_property
     def _arrays(self) -> tuple[Floats, Floats]:
         return np.array([self.first_day]), self.rates[RATES].to_numpy(float)[None]
+
+    @cached_property
+    def _compared(self) -> tuple[Floats, Floats, dict[str, Floats]]:
+        return self.study.compare(*self._arrays)
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -172,26 +200,45 @@ class Outbreak:
     @cached_property
     def series(self) -> pd.DataFrame:
         """The model's counterpart of each observed series."""
-        return pd.DataFrame(self.study.compare(*self._arrays)[0][0].T, *self.study.observed.axes)
+        return pd.DataFrame(self._compared[0][0].T, *self.study.observed.axes)
 
     @cached_property
     def nrmse(self) -> pd.Series:
-        errors = self.study.compare(*self._arrays)[1][0]
-        return pd.Series(np.linalg.norm(errors, axis=1), self.study.observed.columns)
+        """Each series' root mean squared error, divided by its mean."""
+        return ((self.series - self.study.observed) ** 2).mean() ** 0.5 / self.study.observed.mean()
 
     @cached_property
     def objective(self) -> float:
-        return sum(MEASURES[name].weight * error**2 for name, error in self.nrmse.items())
+        """What a fit minimises: see `Study`."""
+        return float(np.square(self._compared[1]).sum())
 
     @cached_property
     def totals(self) -> pd.Series:
-        totals = {name: value[0] for name, value in self.study.compare(*self._arrays)[2].items()}
+        """The objective, and the epidemic up to the last day of the series."""
+        totals = {name: value[0] for name, value in self._compared[2].items()}
         derived = {
             "symptomatic": totals["infections"] * (1 - totals["asymptomatic_share"]),
             "attack_rate": totals["infections"] / self.study.population,
             "ifr": totals["deaths"] / totals["infections"],
         }
         return pd.Series({"objective": self.objective, **totals, **derived})
+
+    def plot(self) -> "Figure":
+        """The model's series over the observed ones."""
+        from covlib.bergamo.figures import series_figure
+
+        return series_figure({"fitted": self})
+
+    def _headline(self) -> str:
+        return (
+            f"{self.totals['infections']:,.0f} infections and {self.totals['deaths']:,.0f} deaths "
+            f"from {spell(self.study.date(self.first_day), year=True)}, "
+            f"objective {self.objective:.4g}"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        peaks = {"observed peak": self.study.observed.max(), "model's peak": self.series.max()}
+        return pd.DataFrame({**peaks, "NRMSE": self.nrmse})
 
 
 def random_starts(study: Study, count: int, seed: int = 0) -> list[Outbreak]:
@@ -217,7 +264,10 @@ def random_starts(study: Study, count: int, seed: int = 0) -> list[Outbreak]:
 
 def fit(study: Study, starts: Iterable[Outbreak], **pins: float) -> Outbreak:
     """The best fit from any of the starts. A pin, such as `infections=250_000`, holds a total."""
-    return min((_descend(study, start, pins) for start in starts), key=lambda found: found[0])[1]
+    # Threads gain nothing on matrices this small, and wait for each other on a busy machine.
+    with _THREADS.limit(limits=1, user_api="blas"):
+        found = [_descend(study, start, pins) for start in starts]
+    return min(found, key=lambda pair: pair[0])[1]
 
 
 def profile(best: Outbreak, quantity: str, values: Iterable[float], **pins: float) -> pd.DataFrame:
@@ -238,7 +288,7 @@ def _descend(study: Study, start: Outbreak, pins: Mapping[str, float]) -> tuple[
     varies = np.isin(RATES, VARYING[study.varying])
     labels = np.arange(len(RATES)) + len(RATES) * np.outer(range(periods), varies)
     _, firsts, slots = np.unique(labels, return_index=True, return_inverse=True)
-    weights = np.sqrt([MEASURES[name].weight for name in study.observed])[:, None]
+    stiffness = 30 if study.poisson else 1  # of the pins: a deviance is about 30² times larger
 
     def unpack(points: Floats) -> tuple[Floats, Floats]:
         rates = np.exp(points[:, 1:])[:, slots.reshape(labels.shape)]
@@ -253,19 +303,12 @@ def _descend(study: Study, start: Outbreak, pins: Mapping[str, float]) -> tuple[
             else 10 * np.log(totals[name] / value)
             for name, value in pins.items()
         ]
-        return np.column_stack([(errors * weights).reshape(len(points), -1), *held])
-
-    def jacobian(point: Floats) -> Floats:
-        moved = residuals(point + _DIFFERENCE * np.eye(len(point) + 1, len(point), -1))
-        return (moved[1:] - moved[0]).T / _DIFFERENCE
+        return np.column_stack([errors, *(stiffness * gap for gap in held)])
 
     logs = np.log(start.rates[RATES].to_numpy(float))
     logs[:, _CAPPED] -= logs[:, _CAPS]
     bounds = np.vstack([study.first_day_bounds / _DAYS_A_UNIT, _LOG_BOUNDS[firsts % len(RATES)]]).T
     point = np.r_[start.first_day / _DAYS_A_UNIT, logs.ravel()[firsts]]
-    point = point.clip(bounds[0] + 1e-2, bounds[1] - 1e-2)  # the search is slow to leave a bound
-    found = least_squares(
-        lambda point: residuals(point[None])[0], point, jacobian, bounds, ftol=1e-5, max_nfev=300
-    )
-    first_day, rates = unpack(found.x[None])
-    return found.cost, Outbreak(study, first_day[0], pd.DataFrame(rates[0], columns=RATES))
+    point, squares = descend(residuals, point, *bounds)
+    first_day, rates = unpack(point[None])
+    return squares, Outbreak(study, first_day[0], pd.DataFrame(rates[0], columns=RATES))
