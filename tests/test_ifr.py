@@ -73,6 +73,17 @@ def test_order_and_index_do_not_matter_and_coverage_scales_infections(table):
     assert half["undetected"] == pytest.approx(1 - 100 / half["infections"])
 
 
+def test_an_estimate_shows_itself(table):
+    fit = estimate_ifr(table)
+    assert f"{fit.summary['theta_median']:.1%} infected" in repr(fit) and len(repr(fit)) < 120
+    assert "class 2" in fit._repr_html_()
+    medians = fit.plot().axes[0].lines[0].get_ydata()
+    np.testing.assert_allclose(medians.astype(float), 100 * fit.ifr_draws.median())
+    none = estimate_ifr(table.assign(deaths=50))
+    assert "not estimable" in repr(none) and "%" not in repr(none)
+    assert "Not estimable" in none.plot().axes[0].get_title("left")
+
+
 def test_a_growing_population_is_no_excess(table):
     table.loc[table["year"] == 2020, ["deaths", "population"]] *= 2
     assert estimate_ifr(table).summary["excess"] == pytest.approx(2 * (10 + 60 + 200))

@@ -1,6 +1,6 @@
 """ISTAT's daily deaths from all causes by province, 2015 to 2020."""
 
-import warnings
+import gc
 from functools import cache
 from pathlib import Path
 
@@ -67,11 +67,18 @@ def _observed() -> pd.DataFrame:
 def _parse(original: Path) -> pd.DataFrame:
     import rdata
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # about tidyverse classes
-        rows = rdata.read_rda(original)["provinces_aggregated"]
-    province = rows["NOME_PROVINCIA"].rename("province")
+    # The parser makes an object of each of 230,000 strings. Collecting garbage among them and
+    # converting the whole table would each take as long again.
+    gc.disable()
+    try:
+        table = rdata.parser.parse_file(original).object.value[0]  # provinces_aggregated
+    finally:
+        gc.enable()
+    names = rdata.conversion.convert_attrs(table, rdata.conversion.convert)["names"]
+    rows = {name: column.value for name, column in zip(names, table.value, strict=True)}
+    province = pd.Series([name.value.decode() for name in rows["NOME_PROVINCIA"]], name="province")
     date = pd.to_datetime(rows["partial_date_death"], unit="D")
-    deaths = rows[[f"T_{year % 100}" for year in YEARS]].set_axis(YEARS, axis=1).astype(int)
+    deaths = pd.DataFrame({year: rows[f"T_{year % 100}"] for year in YEARS}).astype(int)
     every_day = pd.MultiIndex.from_product([province.drop_duplicates(), _CALENDAR])
     return deaths.groupby([province, date]).sum().reindex(every_day, fill_value=0)
 

@@ -38,28 +38,29 @@ def count_deaths(
     table: pd.DataFrame, year: int, baseline_years: Iterable[int] | None = None
 ) -> DeathCounts:
     """The baseline is by default every year from the table's first to the one before `year`."""
-    rows = _checked_rows(table)
+    classes, years, counts = _checked_rows(table)
     if not isinstance(year, Integral):
         raise InputError(f"year must be a whole number, not {year!r}.")
     if baseline_years is None:
-        baseline_years = range(rows["year"].min(), year)
+        baseline_years = range(min(years), year)
     baseline = list(baseline_years) if isinstance(baseline_years, Iterable) else [baseline_years]
     if not baseline or year in baseline:
         raise InputError(f"The baseline needs at least one year, and cannot include {year}.")
-    ages = pd.Index(rows["age_class"].unique(), name="age_class")
-    present = set(zip(rows["age_class"], rows["year"], strict=True))
+    ages = pd.Index(list(dict.fromkeys(classes)), object, name="age_class")
+    places = {key: place for place, key in enumerate(zip(classes, years, strict=True))}
     for wanted in [year, *baseline]:
         for age in ages:
-            if (age, wanted) not in present:
+            if (age, wanted) not in places:
                 raise InputError(f"The row for age class {age!r} in {wanted!r} is missing.")
     now, past = (
-        rows[rows["year"].isin(years)].groupby("age_class").sum().loc[ages]
-        for years in ([year], baseline)
+        sum(counts[:, [places[age, each] for age in ages]] for each in group)
+        for group in ([year], set(baseline))
     )
-    return DeathCounts(now["deaths"], now["population"], past["deaths"], past["population"])
+    return DeathCounts(*(pd.Series(values, ages) for values in np.vstack([now, past])))
 
 
-def _checked_rows(table: pd.DataFrame) -> pd.DataFrame:
+def _checked_rows(table: pd.DataFrame) -> tuple[list[object], list[int], np.ndarray]:
+    """Each row's age class and year, then the deaths stacked on the population."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError(f"The deaths must be a DataFrame with rows of {', '.join(COLUMNS)}.")
     in_index = [name for name in COLUMNS if name in table.index.names and name not in table]
@@ -68,16 +69,22 @@ def _checked_rows(table: pd.DataFrame) -> pd.DataFrame:
         if list(given.columns).count(name) != 1:
             raise InputError(f"The table needs exactly one column {name!r}.")
     year, deaths, population = (
-        pd.to_numeric(given[name], errors="coerce").astype(float) for name in COLUMNS[1:]
+        pd.to_numeric(given[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        for name in COLUMNS[1:]
     )
-    rows = given[["age_class"]].astype(object).assign(year=year)
+    classes = given["age_class"].tolist()
+    keys = pd.Index(list(zip(classes, year, strict=True)), tupleize_cols=False)
+
+    def outside(values: np.ndarray, low: float, high: float) -> np.ndarray:
+        return ~((low <= values) & (values <= high))
+
     problems = {
-        "the age class is blank": given["age_class"].isna(),
-        "that is not a year": ~year.between(1, 9999) | (year != year.round()),
-        "deaths must be a number, 0 or more, not '{deaths}'": ~deaths.between(0, 1e12),
-        "population must be a number, 1 or more, not '{population}'": ~population.between(1, 1e12),
+        "the age class is blank": given["age_class"].isna().to_numpy(),
+        "that is not a year": outside(year, 1, 9999) | (year != year.round()),
+        "deaths must be a number, 0 or more, not '{deaths}'": outside(deaths, 0, 1e12),
+        "population must be a number, 1 or more, not '{population}'": outside(population, 1, 1e12),
         "{deaths} deaths are more than the population of {population}": deaths > population,
-        "an earlier row has the same age class and year": rows.duplicated(),
+        "an earlier row has the same age class and year": keys.duplicated(),
     }
     for problem, found in problems.items():
         if found.any():
@@ -85,4 +92,4 @@ def _checked_rows(table: pd.DataFrame) -> pd.DataFrame:
             row = {name: given[name].iloc[place] for name in COLUMNS}
             message = "Row {label} (age class '{age_class}', year {year}): " + problem + "."
             raise InputError(message.format(label=given.index[place], **row))
-    return rows.assign(year=year.astype(int), deaths=deaths, population=population)
+    return classes, year.astype(int).tolist(), np.array([deaths, population])

@@ -11,7 +11,8 @@ from covlib.errors import InputError
 from covlib.ifr.death_counts import DeathCounts
 from covlib.ifr.posterior import Priors
 
-THINNING = 25  # sweeps between the draws that are kept
+THINNING = 25
+"""Sweeps between the draws that are kept."""
 
 
 def sample_posterior(

@@ -14,9 +14,11 @@ from covlib.errors import InputError
 from covlib.files import PROJECT
 from covlib.ifr.posterior import IfrEstimate, estimate_ifr
 
-PERIOD = ("2020-02-20", "2020-04-15")  # the paper's
+PERIOD = ("2020-02-20", "2020-04-15")
+"""The first and last day of the deaths that the paper counts."""
 ESTIMATE_FILES = ("bulletin", "weekly_deaths", "weekly_deaths_coverage", "population_by_age")
 AGE_CLASSES = ["0-19", "20-39", "40-49", "50-59", "60-69", "70-79", "80+"]
+"""The seven classes of age, in years."""
 _AGE_EDGES = [0, 20, 40, 50, 60, 70, 80, np.inf]
 # ISTAT cuts every year at the same dates. Its first week has 11 days.
 WEEK_ENDS = pd.date_range("2020-01-11", "2020-06-27", freq="7D")

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,16 @@ from scipy import special, stats
 from covlib.engine.model import Floats
 from covlib.errors import InputError
 from covlib.ifr.death_counts import DeathCounts, count_deaths
+from covlib.results import Result
 
-CLEAR_EXCESS = 5.0  # standard errors; years differ by more than counting noise, so two is too few
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CLEAR_EXCESS = 5.0
+"""Standard errors that an excess must reach. Years differ by more than counting noise."""
 LEAST_EXPLAINED = 0.5  # share of the counted excess that the posterior must account for
 _DRAWS = 2**13
+_ERRORS = np.linspace(-8, 8, 129)  # standard errors about a class's excess
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
@@ -32,8 +39,8 @@ class Priors:
     baseline_cap: float
 
 
-@dataclass(frozen=True, eq=False)
-class IfrEstimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class IfrEstimate(Result):
     """A posterior. `summary` and `by_age` withhold what the model infers unless it is estimable."""
 
     counts: DeathCounts
@@ -46,7 +53,8 @@ class IfrEstimate:
     @cached_property
     def overall_draws(self) -> pd.Series:
         """The IFR of all ages together. Every age is taken to be infected alike."""
-        return self.ifr_draws @ (self.counts.population / self.counts.population.sum())
+        people = self.counts.population.to_numpy()
+        return pd.Series(np.average(self.ifr_draws.to_numpy(), axis=1, weights=people))
 
     @cached_property
     def reason(self) -> str:
@@ -66,17 +74,18 @@ class IfrEstimate:
 
     @property
     def estimable(self) -> bool:
+        """Whether the excess is clear enough for an estimate. If not, `reason` says why."""
         return not self.reason
 
     @property
     def summary(self) -> pd.Series:
         """Shares as fractions; `_low` and `_high` are the ends of 95% credible intervals."""
-        overall, infections, reason = self.overall_draws, self._infections, self.reason
+        infections, reason = self._infections, self.reason
         with np.errstate(divide="ignore", invalid="ignore"):  # an excess of exactly 0
             undetected = 1 - self.cases / infections
         inferred = {
-            ("theta_median", "theta"): self.attack_draws.quantile([0.5, 0.025, 0.975]),
-            ("ifr_mean", "ifr"): [overall.mean(), *overall.quantile([0.025, 0.975])],
+            ("theta_median", "theta"): np.quantile(self.attack_draws, [0.5, 0.025, 0.975]),
+            ("ifr_mean", "ifr"): self._overall,
             ("infections", "infections"): infections,
             ("undetected", "undetected"): undetected,
         }
@@ -88,17 +97,39 @@ class IfrEstimate:
 
     @property
     def by_age(self) -> pd.DataFrame:
+        """Each class's people, excess deaths, and mean IFR with its 95% credible interval."""
         low, high = self.ifr_draws.quantile([0.025, 0.975]).to_numpy()
         ifr = pd.DataFrame({"ifr_mean": self.ifr_draws.mean(), "ifr_low": low, "ifr_high": high})
         counted = pd.DataFrame({"population": self.counts.population, "excess": self.counts.excess})
         return counted.join(ifr if self.estimable else ifr * np.nan)
 
+    def plot(self) -> "Figure":
+        """The IFR of each age class with its 95% credible interval, under the prior's cap."""
+        from covlib.ifr.figures import age_figure
+
+        return age_figure(self)
+
+    def _headline(self) -> str:
+        if self.reason:
+            return f"not estimable, because {self.reason}"
+        return (
+            f"{self.attack_draws.median():.1%} infected and an IFR of {self._overall[0]:.2%}, "
+            f"if no age's IFR can pass {self.priors.ifr_cap:.0%}"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.by_age
+
+    @cached_property
+    def _overall(self) -> Floats:
+        """The mean IFR of all ages, then the two ends of its interval."""
+        draws = self.overall_draws.to_numpy()
+        return np.array([draws.mean(), *np.quantile(draws, [0.025, 0.975])])
+
     @cached_property
     def _infections(self) -> Floats:
         """The paper's total, excess deaths over the IFR, then the two ends of its interval."""
-        overall = self.overall_draws
-        ifr = np.array([overall.mean(), *overall.quantile([0.975, 0.025])])
-        return self.counts.excess.sum() / self.coverage / ifr
+        return self.counts.excess.sum() / self.coverage / self._overall[[0, 2, 1]]
 
 
 def estimate_ifr(
@@ -145,8 +176,8 @@ def _check_caps(counts: DeathCounts, priors: Priors) -> None:
         ("an excess", "ifr_cap", excess),
     ]:
         cap = getattr(priors, name)
-        if (beyond := deaths - 4 * error > cap * people).any():
-            age = beyond.idxmax()
+        if (beyond := deaths.to_numpy() - 4 * error.to_numpy() > cap * people.to_numpy()).any():
+            age = deaths.index[beyond.argmax()]
             raise InputError(
                 f"Age class {age!r} has {kind} risk of death of {deaths[age] / people[age]:.3g}, "
                 f"which {name} = {cap:g} rules out. Raise {name}."
@@ -166,9 +197,15 @@ def _posterior(counts: DeathCounts, priors: Priors) -> tuple[pd.Series, pd.DataF
     log_mass = _log_integral(log_density, attack)
 
     first, *others = _even_uniforms(1 + len(ages))
-    attack_draws = np.interp(first, np.exp(log_mass - log_mass[-1]), attack)
+    place = np.interp(first, np.exp(log_mass - log_mass[-1]), np.arange(len(attack)))
+    whole, part = place.astype(int), place % 1
+
+    def at_draws(values: Floats) -> Floats:
+        return values[whole] + part * np.diff(values, append=0)[whole]
+
+    attack_draws = at_draws(attack)
     ifr_draws = [
-        np.interp(np.log(uniform) + np.interp(attack_draws, attack, below), below, added_risk)
+        np.interp(np.log(uniform) + at_draws(below), below, added_risk)
         for uniform, below in zip(others, log_below, strict=True)
     ] / attack_draws
     return pd.Series(attack_draws, name="theta"), pd.DataFrame(ifr_draws.T, columns=ages)
@@ -176,9 +213,8 @@ def _posterior(counts: DeathCounts, priors: Priors) -> tuple[pd.Series, pd.DataF
 
 def _attack_grid(counts: DeathCounts, priors: Priors) -> Floats:
     """Points at every scale, and more wherever the prior or one class's likelihood is steep."""
-    errors = np.linspace(-8, 8, 129)[:, None]
-    excess = counts.excess.to_numpy() + errors * counts.excess_error.to_numpy()
-    lowest, highest = stats.beta.ppf([1e-12, 1 - 1e-12], *priors.attack)
+    excess = counts.excess.to_numpy() + _ERRORS[:, None] * counts.excess_error.to_numpy()
+    lowest, highest = special.betaincinv(*priors.attack, [1e-12, 1 - 1e-12])
     pieces = [
         np.geomspace(1e-8, 1, 1000),
         np.linspace(lowest, highest, 300),
@@ -194,11 +230,16 @@ def _log_likelihood(counts: DeathCounts, age: object, added_risk: Floats, cap: f
     lived, past_lived = counts.population[age] - died, counts.past_population[age] - past_died
     low, high = special.betaincinv(past_died + 1, past_lived + 1, [1e-14, 1 - 1e-14])
     normal = low + (min(high, cap) - low) * (_NODES + 1) / 2
-    risk = np.minimum(normal + added_risk[:, None], 1 - 1e-15)
+    # It is smooth, so a tenth of the points are enough, most of them where it is steep.
+    steep = (counts.excess[age] + _ERRORS * counts.excess_error[age]) / (died + lived)
+    wide = np.geomspace(added_risk[0], added_risk[-1], 100)
+    knots = np.union1d(wide, steep.clip(wide[0], wide[-1]))
+    risk = np.minimum(normal + knots[:, None], 1 - 1e-15)
     terms = died * np.log(risk) + lived * np.log1p(-risk)
     terms += past_died * np.log(normal) + past_lived * np.log1p(-normal)
     largest = terms.max(axis=1)
-    return largest - largest.max() + np.log(np.exp(terms - largest[:, None]) @ _WEIGHTS)
+    at_knots = largest - largest.max() + np.log(np.exp(terms - largest[:, None]) @ _WEIGHTS)
+    return np.interp(added_risk, knots, at_knots)
 
 
 def _log_integral(log_values: Floats, grid: Floats) -> Floats:
