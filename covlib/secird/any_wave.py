@@ -29,6 +29,8 @@ MAX_DAYS, MAX_GAP_DAYS = 20_000, 60
 # at home before admission, early outbreaks have more patients than their home series can supply.
 _ADMISSION_RATE = 0.5
 _RUN_IN_DAYS = 28.0
+_LONG_PAUSE = 14  # days without a report, beyond which a series gets stand-ins
+_STAND_IN_WEIGHT = 0.5
 
 _HOME, _WARD, _ICU, _DEAD = (tuple(states) for states in SECIRD.series.values())
 _SUMS = {
@@ -51,11 +53,18 @@ class WaveFit(WindowFit):
 
     observed: pd.DataFrame
     windows: pd.Series
+    earlier_cases: float = 0.0  # what the reported total has over the model's own
+
+    def reproduction(self, parameters: Floats | None = None, at_end: bool = False) -> Floats:
+        """Those who died before the first day take no part in it."""
+        living = 1 - self.seed["deceased"] / self.parameters["population"].iloc[0]
+        return super().reproduction(parameters, at_end) * living
 
     @cached_property
     def sums(self) -> pd.DataFrame:
         """The model's four series, and its hospital, active and cases."""
-        return _MODEL.observe(self.states)
+        sums = _MODEL.observe(self.states)
+        return sums.assign(cases=sums["cases"] + self.earlier_cases)
 
     @property
     def fitted(self) -> pd.DataFrame:
@@ -87,13 +96,17 @@ def fit_wave(
     if window is None:
         window = WINDOW_DAYS * (1 + min(STAGES[name] for name in observed))
     lengths = _window_lengths(observed, window)
-    weights = _sizes(observed) ** -weight_power
+    target = _with_stand_ins(observed, population, undetected)
+    weights = _sizes(target) ** -weight_power * np.where(observed.isna(), _STAND_IN_WEIGHT, 1)
+    # Only the rises of a running total are fitted, so that its level cannot matter.
+    earlier = target.filter(TOTALS).bfill().iloc[0]
+    target = target - earlier.reindex(target.columns, fill_value=0)
     bounds = free_bounds(observed.columns)
     given = {"population": population, "undetected": undetected, "admission_rate": _ADMISSION_RATE}
     defaults = pd.Series(SECIRD.parameter_array(given), SECIRD.parameter_names)
 
     opening = slice(2 * lengths[0])
-    seed, values = _first_state(observed[opening], weights[opening], defaults, bounds)
+    seed, values = _first_state(target[opening], weights[opening], defaults, bounds)
     state, restart = seed, defaults[list(bounds)]
     steps: list[Floats] = []
     squares: list[float] = []
@@ -103,7 +116,7 @@ def fit_wave(
             _MODEL,
             state,
             values,
-            observed[days],
+            target[days],
             bounds,
             window=length,
             weights=weights[days],
@@ -116,8 +129,11 @@ def fit_wave(
 
     dated = observed.index[: len(steps)]
     parameters = pd.DataFrame(np.array(steps), dated, defaults.index)
-    by_step = pd.Series(squares, dated), pd.Series(lengths, dated)
-    return WaveFit(SECIRD, seed, 1.0, parameters, by_step[0], observed.index, observed, by_step[1])
+    errors, windows = pd.Series(squares, dated), pd.Series(lengths, dated)
+    dead = earlier.get("dead", 0.0)
+    cases = earlier["cases"] + seed["recovered_detected"] - dead if "cases" in earlier else 0.0
+    seed["deceased"], seed["recovered_detected"] = seed["deceased"] + dead, 0.0
+    return WaveFit(SECIRD, seed, 1.0, parameters, errors, observed.index, observed, windows, cases)
 
 
 def free_bounds(series: Iterable[str]) -> Bounds:
@@ -198,6 +214,47 @@ def _window_lengths(observed: pd.DataFrame, window: int) -> list[int]:
     return [int(length) for length in np.minimum(lengths, len(days) - days)[complete]]
 
 
+def long_pauses(observed: pd.DataFrame) -> pd.DataFrame:
+    """The weeks before a series begins or resumes, unless its parts are reported then."""
+    seen = observed.notna()
+    for whole, parts in (("hospital", ["ward", "icu"]), ("active", ["home"])):
+        if {whole, *parts} <= set(seen):
+            seen[whole] |= seen[parts].all(axis="columns")
+    day = seen.mul(np.arange(len(seen)), axis="index").where(seen)
+    # The first state needs each series within the first week.
+    return ~seen & (day.bfill() - day.ffill().fillna(-1 - WINDOW_DAYS) > _LONG_PAUSE + 1)
+
+
+def _with_stand_ins(observed: pd.DataFrame, population: float, undetected: float) -> pd.DataFrame:
+    """Long pauses filled with what the other series imply, scaled to meet the reports.
+
+    Left empty, a compartment drifts, and the fit then starts an epidemic to reach its first report.
+    """
+    pauses = long_pauses(observed) if observed.shape[1] > 1 else observed.isna() & False
+    steady = ~pauses.any() if not pauses.any().all() else ~pauses.iloc[0]
+    if steady.all():
+        return observed
+    try:
+        guide = fit_wave(observed.loc[:, steady], population, undetected, trim=False).sums
+    except InputError:  # they are too short or too broken to be fitted alone
+        return observed
+    guide = guide.reindex(observed.index).interpolate(limit_direction="both")
+    filled = observed.copy()
+    for name in observed.columns[~steady]:
+        seen, model = observed[name].dropna(), guide[name]
+        both = pd.DataFrame({"seen": seen, "model": model[seen.index]})
+        both = both.diff().dropna().clip(lower=0) if name in TOTALS else both
+        near = both.rolling(f"{2 * WINDOW_DAYS + 1}D", center=True).sum() + 1
+        scale = (near["seen"] / near["model"]).reindex(model.index)
+        scale = scale.interpolate(limit_direction="both").fillna(1)
+        curve = model * scale
+        if name in TOTALS:
+            curve = (model.diff().fillna(0) * scale).cumsum()
+            curve += (observed[name] - curve).interpolate(limit_direction="both")
+        filled[name] = observed[name].mask(pauses[name], curve)
+    return filled
+
+
 def _sizes(observed: pd.DataFrame) -> Floats:
     """How large each series is around each day. A running total counts by its last four weeks."""
     level = observed.interpolate(limit_direction="both")
@@ -217,13 +274,18 @@ def _first_state(
     or decline. Then the seen ones are set to match the counts.
     """
     population = defaults["population"]
+    size = max(observed.max().sum(), 1)
+    # A total is lifted for the time being, to leave room for all that the run-in adds to it.
+    room = pd.Series({"dead": 100.0, "cases": 300.0}).filter(observed.columns) * size
+    observed = observed + room.reindex(observed.columns, fill_value=0)
     first = observed.bfill().iloc[0].dropna()
+    if "cases" in first:
+        first["cases"] -= room.get("dead", 0)
     pools = {
         "recovered_detected" if name == "cases" else _POOLS[STAGES[name]]: max(count, 0.1)
         for name, count in first.items()
     }
-    seen = bounds | dict.fromkeys(pools, (1e-6, population))
-    size = max(observed.max().sum() - first.filter(TOTALS).sum(), 1)
+    seen = bounds | dict.fromkeys(pools, (1e-6, max(population, 400 * size)))
     others = [*defaults[list(bounds)[1:]], *pools.values()]
     trends = ((0.1, 3), (0.25, 0.3), (0.6, 3e-3), (1.2, 1e-5))  # transmission, exposed per count
     run_in = least_squares(
@@ -241,5 +303,9 @@ def _first_state(
     values = pd.Series(run_in.parameters[0], defaults.index)
     matched = least_squares(_MODEL, state, values, observed, seen, weights=weights)
     state[:], values[:] = matched.states[0], matched.parameters[0]
-    state["susceptible"] = max(population - state.drop("susceptible").sum(), 0)
+    state["deceased"] -= room.get("dead", 0)
+    state["recovered_detected"] -= room.get("cases", 0) - room.get("dead", 0)
+    state["recovered_undetected"] = 0.0
+    ill = state.drop(["susceptible", "deceased", "recovered_detected"]).sum()
+    state["susceptible"] = max(population - ill, 0)
     return state, values
