@@ -60,7 +60,7 @@ def writing_to(destination: Path) -> Iterator[Path]:
     """
     with scratch_folder(destination) as ready, scratch_folder(destination) as earlier:
         yield ready
-        with _one_writer(), ExitStack() as undo:
+        with one_writer(), ExitStack() as undo:
             for new in sorted(ready.iterdir()):
                 target = destination / new.name
                 try:
@@ -93,7 +93,7 @@ def _put(new: Path, target: Path, backup: Path, undo: ExitStack) -> None:
 
 
 @contextmanager
-def _one_writer() -> Iterator[None]:
+def one_writer() -> Iterator[None]:
     """Keep two runs from interleaving their files, unless there is no cache to hold the lock."""
     from filelock import FileLock
 

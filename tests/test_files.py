@@ -7,6 +7,7 @@ import pytest
 from covlib import InputError
 from covlib.commands.main import main
 from covlib.files import writing_to
+from covlib.publishing import site
 
 NAMES = ["a.csv", "html/index.html", "m.csv", "z.csv"]
 
@@ -87,3 +88,18 @@ def test_a_fit_leaves_the_last_one_whole_when_a_table_is_open(tmp_path, lock, ca
     assert main(["fit", "--region", "Molise", "--data", "sample", "--out", str(tmp_path)]) == 2
     assert "rt.csv" in capsys.readouterr().err
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["claims.csv", "html"])
+def test_the_site_and_its_claims_change_together(tmp_path, lock, monkeypatch, name):
+    out, run = tmp_path / "out", tmp_path / "run"
+    write(out, "old", ["claims.csv", "html/index.html", "html/.covlib-files"])
+    write(run, "id\n1", ["claims.csv", "html/index.html"])
+    monkeypatch.setattr(site, "run_chapters", lambda *_: {"one": run})
+    monkeypatch.setattr(site, "stage_book", lambda *_, **__: None)
+    monkeypatch.setattr(site, "_compile", lambda _: run / "html")
+    before = contents(out)
+    lock(out / name)
+    with pytest.raises(InputError, match=f"Cannot replace .*{name}"):
+        site.build_book(out, "sample")
+    assert contents(out) == before

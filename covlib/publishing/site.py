@@ -8,11 +8,9 @@ import sys
 from collections.abc import Set
 from pathlib import Path
 
-from filelock import FileLock
-
 from covlib.datasets.sources import choose_data
 from covlib.errors import ChapterError, InputError
-from covlib.files import PROJECT, cache_folder, scratch_folder
+from covlib.files import PROJECT, one_writer, scratch_folder, writing_to
 from covlib.publishing.notebooks import chapter_names
 from covlib.publishing.runner import run_chapters
 from covlib.publishing.staging import repository_address, stage_book
@@ -28,18 +26,19 @@ def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
     if site.exists() and any(site.iterdir()) and not (site / _MANIFEST).exists():
         raise InputError(f"{site} holds files that covlib did not write. Choose another --out.")
     origin = choose_data(data).announce()
-    with scratch_folder(site.parent) as scratch:
+    with writing_to(site.parent) as ready, scratch_folder(site.parent) as scratch:
         results = run_chapters({name: {} for name in chapter_names()}, origin.data)
-        write_csv(all_claims(results), scratch / "claims.csv")
+        write_csv(all_claims(results), ready / "claims.csv")
         stamp = _stamp(results)
         if not _is_current(site, stamp):
             print("Compiling the site", file=sys.stderr)
             stage_book(scratch / "book", results, simulated=origin.data == "sample")
             built = _compile(scratch / "book")
             (built / stamp).touch()
-            with FileLock(cache_folder("chapters") / ".publishing.lock"):
-                _swap(built, site, scratch / "previous")
-        (scratch / "claims.csv").replace(site.parent / "claims.csv")
+            sign(built)
+            with one_writer():  # another build may be replacing the site
+                _carry_over(site, built)
+            built.rename(ready / site.name)
     return site / "index.html"
 
 
@@ -89,20 +88,11 @@ def _compile(stage: Path) -> Path:
     return stage / "_build" / "html"
 
 
-def _swap(built: Path, site: Path, previous: Path) -> None:
-    """Replace the site, carrying over whatever someone else put into it."""
-    sign(built)
-    if site.exists():
-        for name in foreign_files(site) - _files(built):
-            (built / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(site / name, built / name, follow_symlinks=False)
-        site.rename(previous)
-    try:
-        built.rename(site)
-    except BaseException:
-        if previous.exists():
-            previous.rename(site)
-        raise
+def _carry_over(site: Path, built: Path) -> None:
+    """Copy into the new site whatever someone else put into the old one."""
+    for name in foreign_files(site) - _files(built):
+        (built / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(site / name, built / name, follow_symlinks=False)
 
 
 def _files(folder: Path) -> set[str]:
