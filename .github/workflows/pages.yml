@@ -16,13 +16,21 @@ jobs:
   build:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: pip install -r requirements.lock .
+      # GitHub limits anonymous downloads, so the data are fetched only when their pins change.
+      - uses: actions/cache@v6
+        with:
+          path: _mirror
+          key: data-${{ hashFiles('data/sources.toml') }}
+      - run: covlib fetch _mirror
       - run: covlib build --data real
-      - uses: actions/upload-pages-artifact@v3
+        env:
+          COVLIB_MIRROR: ${{ github.workspace }}/_mirror
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -37,4 +45,4 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
