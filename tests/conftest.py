@@ -54,20 +54,30 @@ def mirrored():
 
 @pytest.fixture(scope="module")  # Playwright holds an event loop, which other tests must not meet
 def browser():
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import Error, sync_playwright
 
     program = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on the PATH")
+    # On macOS and Windows, Chrome is not on the PATH.
+    choice = {"executable_path": program} if program else {"channel": "chrome"}
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        try:
+            launched = playwright.chromium.launch(**choice)
+        except Error:
+            if program or os.environ.get("CI"):
+                raise
+            pytest.skip("needs Chrome, or chromium on the PATH")
+        yield launched
 
 
 @pytest.fixture(scope="session")
 def site(tmp_path_factory):
     from covlib import build_book
+    from covlib.files import PROJECT
 
-    return build_book(tmp_path_factory.mktemp("site")).parent
+    out, built = tmp_path_factory.mktemp("site"), PROJECT / "_build" / "html"
+    if (built / ".covlib-files").exists():  # if it is current, it need not be compiled again
+        shutil.copytree(built, out / "html")
+    return build_book(out).parent
 
 
 @pytest.fixture
