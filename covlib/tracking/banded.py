@@ -1,0 +1,49 @@
+"""Symmetric banded matrices, whose algebra takes time and memory in proportion to their size.
+
+One is stored as LAPACK's lower band, transposed: `band[j, i - j]` is the entry `(i, j)`, `i >= j`.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import lapack
+
+from covlib.tracking.delays import Floats
+
+
+def factor(band: Floats) -> Floats:
+    """The Cholesky factor, stored in the same way. The matrix is overwritten."""
+    lower, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return lower.T
+
+
+def solve(lower: Floats, right: Floats) -> Floats:
+    """The solution of a system whose factor is `lower`."""
+    return lapack.dpbtrs(lower.T, right, lower=True)[0]
+
+
+def inverse(lower: Floats) -> Floats:
+    """The entries of the inverse that lie within the band, by Takahashi's recursion in blocks."""
+    size, width = lower.shape
+    blocks = -(-size // width)
+    padded = np.zeros((blocks * width, width))
+    padded[:size], padded[size:, 0] = lower, 1
+    result = np.empty_like(padded)
+    later = np.zeros((width, width))
+    for block in reversed(range(blocks)):
+        rows = slice(block * width, (block + 1) * width)
+        upper = np.zeros((width, 2 * width))
+        _diagonals(upper)[:] = padded[rows]
+        own = lapack.dtrtri(upper[:, :width])[0]
+        gain = own @ upper[:, width:]
+        across = -gain @ later
+        later = own @ own.T - across @ gain.T
+        result[rows] = _diagonals(np.hstack([later, across]))
+    return result[:size]
+
+
+def _diagonals(wide: Floats) -> Floats:
+    """A view of a matrix twice as wide as high, in which each row starts at the diagonal."""
+    down, along = wide.strides
+    return as_strided(wide, (len(wide), len(wide)), (down + along, along))

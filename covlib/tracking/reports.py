@@ -1,0 +1,135 @@
+"""Counts as the model takes them: each report, and the days that it covers.
+
+Nothing here looks past the last day that it is given, so a backtest cannot see the future.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from covlib.errors import InputError
+from covlib.reading.counts import Counts, Source, read_counts
+from covlib.tracking.delays import DELAYS, STAYS, Floats
+
+LONGEST_SPAN = 35  # days; a report that covers more says too little about when things happened
+FEWEST_DAYS, FEWEST_REPORTS, FEWEST_PEOPLE = 14, 3, 10
+
+_PAPERWORK = ("active", "home")  # they follow the rules for release more than illness
+_SINCE_LAST_REPORT = ("admissions", "icu_admissions")
+# Zeros mean "no report": for up to 9 days after reports of 3 or more, for ever after 20 or more.
+_BRIEF_SILENCE, _SMALL_REPORT, _LARGE_REPORT = 9, 3, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """A row for each series and a column for each day. A span of 0 means no report that day."""
+
+    names: tuple[str, ...]
+    counts: Floats
+    spans: NDArray[np.intp]
+
+    def last_days(self, days: int) -> "Reports":
+        """The latest days of the series that counted anybody in them."""
+        return _with_people(self.names, self.counts[:, -days:], self.spans[:, -days:])
+
+    def by_day(self, days: pd.DatetimeIndex) -> pd.DataFrame:
+        """Each report per day that it covers, and NaN on days without one."""
+        rates = self.counts / np.where(self.spans, self.spans, np.nan)
+        return pd.DataFrame(rates.T, days, list(self.names))
+
+    def shortfall(self) -> str:
+        """Why these reports cannot be fitted, or nothing if they can."""
+        if self.counts.sum() < FEWEST_PEOPLE:
+            return f"they count fewer than {FEWEST_PEOPLE} cases, patients or deaths"
+        days = np.flatnonzero(self.spans.any(axis=0))
+        covered = days[-1] - days[0] + self.spans[:, days[0]].max()
+        most = np.count_nonzero(self.spans, axis=1).max()
+        # The first row of a running total has no rise, so 14 rows cover 13 days.
+        if covered < FEWEST_DAYS - 1 or most < FEWEST_REPORTS:
+            return (
+                f"it takes {FEWEST_DAYS} days and {FEWEST_REPORTS} reports, "
+                f"and there are {most} over {covered} day{'s' * int(covered > 1)}"
+            )
+        return ""
+
+
+def as_counts(source: Counts | Source, force: bool, **reading: Any) -> Counts:
+    """Read a source unless it has been read. What is odd in it is raised as warnings."""
+    if not isinstance(source, Counts):
+        source = read_counts(source, **reading)
+        for finding in source.findings:
+            if finding.kind != "reading":
+                warnings.warn(str(finding), stacklevel=3)
+    elif any(reading.values()):
+        raise InputError("These counts have been read already: give the options to read_counts.")
+    if not force:
+        source.refuse_if_blocked()
+    return source
+
+
+def daily_table(series: pd.DataFrame) -> pd.DataFrame:
+    """`Counts.series` with a row for every day, and every flow as a running total."""
+    known = series.dropna(how="all")
+    if known.empty:
+        raise InputError("There are no counts.")
+    table = known.rename(columns={"dead": "deaths"}).asfreq("D").astype(float)
+    for name in table.columns.intersection(_SINCE_LAST_REPORT):
+        table[name] = table[name].cumsum()
+    return table[[name for name in DELAYS if name in table]].rename_axis("date")
+
+
+def reports_of(names: tuple[str, ...], values: Floats) -> Reports:
+    """The reports in the columns of a `daily_table`, given as rows."""
+    counts, spans = np.zeros(values.shape), np.zeros(values.shape, np.intp)
+    known = ~np.isnan(values)
+    if "hospital" in names and "ward" in names:
+        known[names.index("hospital")] &= ~known[names.index("ward")]
+    for row, name in enumerate(names):
+        days = np.flatnonzero(known[row])
+        if name in STAYS:
+            days = days[~_silent(days, values[row, days])]
+            counts[row, days], spans[row, days] = values[row, days], 1
+        elif len(days):
+            days, rises, covered = _rises(days, values[row, days])
+            counts[row, days], spans[row, days] = rises, covered
+    clinical = counts[[name not in _PAPERWORK for name in names]]
+    if clinical.sum() >= FEWEST_PEOPLE:
+        counts[[name in _PAPERWORK for name in names]] = 0
+    return _with_people(names, counts, spans)
+
+
+def _with_people(names: tuple[str, ...], counts: Floats, spans: NDArray[np.intp]) -> Reports:
+    rows = np.flatnonzero(counts.any(axis=1))
+    return Reports(tuple(names[row] for row in rows), counts[rows], spans[rows])
+
+
+def _rises(days: NDArray[np.intp], total: Floats) -> tuple[NDArray[np.intp], Floats, Any]:
+    """The day, size and span of each rise. A fall corrects unknown days, and is left out."""
+    reported = np.concatenate([[True], ~_silent(days[1:], np.diff(total))])
+    days, total = days[reported], total[reported]
+    rises, spans = np.diff(total), np.diff(days)
+    usable = (rises >= 0) & (spans <= LONGEST_SPAN)
+    if len(days) > 2 and spans[0] < spans[1:3].min() and not reported[: spans[0]].all():
+        usable[0] = False  # the table starts between two reports
+    return days[1:][usable], rises[usable], spans[usable]
+
+
+def _silent(days: NDArray[np.intp], counts: Floats) -> NDArray[np.bool_]:
+    """Which zeros stand for a report that did not come, judging by the reports around them."""
+    zero, positive = counts == 0, np.flatnonzero(counts > 0)
+    if not (zero.any() and len(positive)):
+        return np.zeros(len(days), bool)
+    sizes = counts[positive]
+    latest = np.concatenate([sizes[:1], sizes[:1], sizes])
+    usual = np.cbrt(latest[2:] * latest[1:-1] * latest[:-2])
+    following = np.searchsorted(positive, np.arange(len(days)))
+    bounds = np.concatenate([[days[0] - 1], days[positive], [days[-1] + 1]])
+    brief = (np.diff(bounds) - 1 <= _BRIEF_SILENCE)[following]
+    before = usual[np.maximum(following - 1, 0)]
+    return zero & np.where(
+        brief, before >= _SMALL_REPORT, (before >= _LARGE_REPORT) & (following > 0)
+    )

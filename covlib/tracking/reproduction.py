@@ -1,0 +1,246 @@
+"""Rt from any counts, read off the curve of infections behind them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import ndtr, ndtri
+
+from covlib.dates import spell
+from covlib.errors import InputError
+from covlib.reading.counts import Counts, Source
+from covlib.results import Result
+from covlib.text import plain
+from covlib.tracking.curve import WEEK, Curve, Settings, fit_curve, splines
+from covlib.tracking.delays import (
+    GENERATION,
+    Days,
+    DaysByRole,
+    Floats,
+    Law,
+    Timing,
+    as_law,
+    assumed_timings,
+    kernel,
+    timings,
+)
+from covlib.tracking.renewal import generation_weights
+from covlib.tracking.reports import Reports, as_counts, daily_table, reports_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KNOTS = 3  # a week
+_PERSISTENCE = 0.995  # of the logarithm of Rt, from one knot to the next
+_DELAY_DOUBT = 0.2  # sd of the error in a mean delay, as a share of it
+_SURE = 0.95  # so that a verdict is given when the 90% band leaves out 1
+_FEWEST_PEOPLE = 12  # in the two weeks of reports that bear on a day
+_WIDEST_BAND = 4  # its top over its bottom
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RtEstimate(Result):
+    """Rt by the day of infection.
+
+    `table` has `rt`, its 90% band `rt_low` to `rt_high`, and `chance_growing`. A day is
+    `provisional` while most of its infections are unreported, and `doubtful` where the counts are
+    few, missing or broken. `observed` and `fitted` are persons a day, or in a bed, by report day.
+    """
+
+    name: str
+    table: pd.DataFrame
+    observed: pd.DataFrame
+    fitted: pd.DataFrame
+    generation: Law
+    timings: dict[str, Timing]
+    cautions: list[str]
+
+    @property
+    def latest(self) -> pd.Series:
+        """The last row that is not provisional. Its `name` is the date."""
+        return self.table[~self.table["provisional"]].iloc[-1]
+
+    @property
+    def trend(self) -> str:
+        """On the latest day: growing, shrinking or unclear."""
+        chance = self.latest["chance_growing"]
+        return "growing" if chance >= _SURE else "shrinking" if chance <= 1 - _SURE else "unclear"
+
+    @property
+    def doubling_days(self) -> float:
+        """The days in which infections double at the latest Rt. Negative: in which they halve."""
+        weights, rates = generation_weights(self.generation), np.linspace(-1, 2, 601)
+        log_rts = -np.log(np.exp(-np.outer(rates, np.arange(len(weights)))) @ weights)
+        rate = float(np.interp(np.log(self.latest["rt"]), log_rts, rates))
+        return float(np.log(2)) / rate if rate else np.inf
+
+    @property
+    def answer(self) -> str:
+        """Whether it is growing, in two or three sentences."""
+        day, days = self.latest, self.doubling_days
+        chance = day["chance_growing"]
+        when = f"Infections on {spell(day.name, year=True)}"
+        if self.trend == "unclear":
+            verdict = f"Unclear. {when} were growing with a probability of {chance:.0%}."
+        else:
+            sure = max(chance, 1 - chance)
+            odds = "over 99%" if sure > 0.99 else f"{sure:.0%}"
+            verdict = (
+                f"{self.trend.title()}. {when} were {self.trend}, with a probability of {odds}."
+            )
+        pace = (
+            f"they {'double' if days > 0 else 'halve'} in {abs(days):.{int(abs(days) < 3)}f} days"
+        )
+        return (
+            f"{verdict} Rt was {day['rt']:.2f} (90% band {day['rt_low']:.2f} to "
+            f"{day['rt_high']:.2f}), at which {pace if abs(days) < 180 else 'they hardly change'}."
+            + " That day is doubtful: its counts are few, missing or broken."
+            * bool(day["doubtful"])
+        )
+
+    @property
+    def assumptions(self) -> str:
+        """The generation time and the delays that were used."""
+        return f"Generation time: {self.generation} days. {assumed_timings(self.timings)}"
+
+    def plot(self) -> "Figure":
+        """Rt above the counts that it was read from."""
+        from covlib.tracking.figures import rt_figure
+
+        return rt_figure(self)
+
+    def _headline(self) -> str:
+        return f"{plain(self.name)}. {self.answer}"
+
+    def _overview(self) -> pd.DataFrame:
+        return self.table
+
+
+def estimate_rt(
+    counts: Counts | Source,
+    *,
+    generation: Days | None = None,
+    delays: DaysByRole = None,
+    stays: DaysByRole = None,
+    force: bool = False,
+    **reading: Any,
+) -> RtEstimate:
+    """Rt from any mix of cases, admissions, beds and deaths: a file, a DataFrame or `Counts`.
+
+    Durations are in days, as a mean or `(mean, sd)`: `generation=(3, 1.5)`, `delays={"cases": 4}`
+    from infection, `stays={"ward": 5}` in a bed. Other keywords go to `read_counts`.
+    """
+    law, timing = as_law(generation, GENERATION, "the generation time"), timings(delays, stays)
+    counts = as_counts(counts, force, **reading)
+    daily = daily_table(counts.series)
+    doubts = counts.doubtful.rename(columns={"dead": "deaths"}).reindex_like(daily)
+    incomplete = doubts == "incomplete"
+    daily = daily.mask(incomplete)
+    reports = reports_of(tuple(daily), daily.to_numpy().T)
+    if shortfall := reports.shortfall():
+        raise InputError(f"Rt cannot be estimated from these counts: {shortfall}.")
+    timing = {name: timing[name] for name in reports.names}
+    days = daily.index
+    reported = _last_reported_day(reports, timing)
+    if reported < 0:
+        soonest = min(t.delay.mean for t in timing.values())
+        raise InputError(
+            f"Rt cannot be estimated from {len(days)} days of counts that follow infection by "
+            f"{soonest:g} days: the infections of all those days are still unreported."
+        )
+
+    weights = generation_weights(law)
+    curve = fit_curve(reports, timing, _settings(weights))
+    log_rt, variance = _log_rt(curve, weights, len(days))
+    lag = min(k @ np.arange(len(k)) for k in map(kernel, timing.values()))
+    sd = np.sqrt(variance + _timing_variance(log_rt, _DELAY_DOUBT * max(lag, 1)))
+    low, high = (np.exp(np.clip(log_rt + ndtri(p) * sd, -20, 20)) for p in (0.05, 0.95))
+    breaks = doubts[list(timing)].isin(["jump", "redefined"])
+    doubtful = _unsupported(reports, timing, breaks.to_numpy().T) | (high > _WIDEST_BAND * low)
+    table = pd.DataFrame(
+        {
+            "rt": np.exp(log_rt),
+            "rt_low": low,
+            "rt_high": high,
+            "provisional": np.arange(len(days)) > reported,
+            "doubtful": doubtful | (not curve.settled),
+            "chance_growing": ndtr(log_rt / sd),
+        },
+        days,
+    )
+    cautions = [] if curve.settled else ["The fit did not settle, so every day is doubtful."]
+    if incomplete.any(axis=None):
+        first = incomplete.any(axis="columns").idxmax()
+        cautions.append(f"The counts from {first:%Y-%m-%d} look incomplete, and were left out.")
+    observed, fitted = (
+        reports.by_day(days),
+        pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing)),
+    )
+    return RtEstimate(counts.name, table, observed, fitted, law, timing, cautions)
+
+
+def _settings(weights: Floats) -> Settings:
+    """A prior under which the logarithm of Rt, not of infections, walks at random.
+
+    To first order, that logarithm adds up past growth, weighted by the chance that a generation
+    lasts longer. So a sudden change of contacts is one bend, not a bend and its echoes.
+    """
+    lags = np.arange(len(weights)) * _KNOTS / WEEK
+    longer = np.clip(lags - np.arange(len(weights))[:, None], 0, 1) @ weights
+    longer = longer[longer > 0.03 * longer[0]] / longer[0]
+    persistence = tuple(-np.convolve(longer, [1, -_PERSISTENCE])[1:])
+    return Settings(_KNOTS, 0.05, persistence, steps=25, history=len(weights) - 1, learn=True)
+
+
+def _log_rt(curve: Curve, weights: Floats, days: int) -> tuple[Floats, Floats]:
+    """The logarithm of Rt on the last days and its variance, to first order, a week at a time."""
+    assert curve.covariances is not None
+    weeks, before, knots = -(-days // WEEK), len(weights) // WEEK, curve.settings.knots
+    columns, size = WEEK * (before + 1), knots * (before + 1) + 3
+    basis = splines(np.arange(columns) + 1.0, WEEK / knots, size)
+    places = sliding_window_view(np.arange(len(curve.coefficients)), size)[::knots][-weeks:]
+    logs = curve.coefficients[places] @ basis.T
+    lags = np.arange(columns - WEEK, columns)[:, None] - np.arange(columns)
+    lagged = np.r_[weights, 0][np.clip(lags, 0, len(weights))]
+    sources = lagged * np.exp(logs[:, None] - logs[:, -WEEK:, None])
+    pressure = sources.sum(axis=2)
+    slopes = basis[-WEEK:] - (sources / pressure[..., None]) @ basis
+    one, other = places[:, :, None], places[:, None, :]
+    covariances = curve.covariances[np.minimum(one, other), np.abs(one - other)]
+    variances = ((slopes @ covariances) * slopes).sum(axis=2)
+    return -np.log(pressure).ravel()[-days:], np.maximum(variances, 0).ravel()[-days:]
+
+
+def _timing_variance(log_rt: Floats, sd: float) -> Floats:
+    """What Rt's variance gains if all its dates may be off by a normal number of days."""
+    shifts = np.arange(-int(3 * sd) - 1, int(3 * sd) + 2)
+    chances = np.exp(-0.5 * (shifts / sd) ** 2)
+    shifted = sliding_window_view(np.pad(log_rt, shifts[-1], "edge"), len(shifts))
+    return (shifted - log_rt[:, None]) ** 2 @ chances / chances.sum()
+
+
+def _last_reported_day(reports: Reports, timing: dict[str, Timing]) -> int:
+    """The last day of which some series has seen about half the infections."""
+    days = []
+    for name, spans in zip(reports.names, reports.spans, strict=True):
+        last = np.flatnonzero(spans)[-1]
+        days.append(last - timing[name].delay.mean - (spans[last] - 1) / 2)
+    return int(np.floor(max(days)))
+
+
+def _unsupported(reports: Reports, timing: dict[str, Timing], breaks: Any) -> Any:
+    """The days on which few reports bear, or a report that breaks with those before it."""
+    days = np.arange(reports.counts.shape[1])
+    people, broken = np.zeros(len(days)), np.zeros(len(days), bool)
+    for (name, when), counts, jumps in zip(timing.items(), reports.counts, breaks, strict=True):
+        last = np.minimum(days + round(when.delay.mean) + WEEK, days[-1])
+        first = np.maximum(last - 2 * WEEK, 0)
+        added, jumped = np.r_[0, counts.cumsum()], np.r_[0, jumps.cumsum()]
+        if when.stay:  # the same people are counted again and again
+            seen = np.r_[0, (reports.spans[reports.names.index(name)] > 0).cumsum()]
+            scale = 2 * WEEK / when.stay.mean / np.maximum(seen[last + 1] - seen[first], 1)
+        people += (added[last + 1] - added[first]) * (scale if when.stay else 1)
+        broken |= jumped[last + 1] > jumped[np.maximum(first - WEEK, 0)]
+    return broken | (people < _FEWEST_PEOPLE)
