@@ -3,6 +3,7 @@
 The solve is one seven-day window at the peak, called from Python. Every solver gets the same
 equations, and its fastest setting that keeps each state within a millionth of its largest value.
 The peers' fits use SciPy's least_squares with the same starts, bounds and logarithmic scale.
+Times are those of the processor. A peer that is not installed is skipped.
 """
 
 import importlib.util
@@ -152,7 +153,8 @@ def peer_windows(solve, jacobian, observed, opening):
 
 def seconds(function, *arguments, number=50):
     function(*arguments)
-    return min(timeit.repeat(lambda: function(*arguments), number=number, repeat=9)) / number
+    timer = timeit.Timer(lambda: function(*arguments), timer=time.process_time)
+    return min(timer.repeat(9, number)) / number
 
 
 def main():
@@ -192,9 +194,9 @@ def main():
             ours = times = [*times, seconds(fit_windows, observed, opening, number=3)]
             rt = fit.rt
         else:
-            began = time.perf_counter()
+            began = time.process_time()
             windows = peer_windows(solve, jacobian, observed, opening)
-            times.append(time.perf_counter() - began)
+            times.append(time.process_time() - began)
             rt = rt_of(windows)
         cells = zip(times, ours, (1e6, 1e6, 1e3), strict=True)
         misses = (

@@ -1,6 +1,7 @@
-import os
+import itertools
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy import optimize
 from scipy.integrate import solve_ivp
 
 from covlib import Flow, InputError, Model, Parameter, State, reproduction_number, simulate
-from covlib.engine import symbolic
+from covlib.engine import stored, symbolic
 from covlib.engine.fitting import least_squares
 from covlib.engine.solve import integrate
 from covlib.secird.model import SECIRD
@@ -176,15 +177,58 @@ def test_mistakes_in_a_declaration_are_named():
         simulate(SECIRD, SECIRD_START, pd.Series({"population": 1e7}), 1)
 
 
-def test_a_second_process_loads_compiled_code_from_the_cache(tmp_path):
+@pytest.mark.parametrize("stiff", [False, True])
+def test_the_functions_of_a_rate_are_sympys(stiff):
+    formulas = [
+        "tanh(x) + tanh(30 * x) + 1e9 * tanh(1e-9 * x)",
+        "exp(-x) + log(3 + x) + sin(x) + gamma(3 + x) + erf(x) + sec(x / 3)",
+        "sqrt(3 + x) + (3 + x) ** -1.3 + (3 + x) ** -3 + 2 ** x + x ** 7",
+        "Max(x, 0.5, -x) + Min(x, 0) + Abs(x) + sign(x) + Heaviside(x)",
+        "floor(x) + ceiling(x) + Mod(x, 0.7) + factorial(3 + x)",
+        "Piecewise((1, (x > 0) & (x < 1)), (2, (x < -1) | (x >= 1.5)), (x, True))",
+    ]
+    states = [State(f"total{i}") for i in range(len(formulas))]
+    flows = [Flow(None, state.name, rate) for state, rate in zip(states, formulas, strict=True)]
+    model = Model("functions", states, [Parameter("x")], flows, stiff=stiff)
+    values = np.linspace(-1.9, 1.9, 12)
+    ours = integrate(model, np.zeros(len(states)), values[:, None, None])[:, 1]
+    theirs = [[float(rate.subs("x", x)) for rate in symbolic.flow_rates(model)] for x in values]
+    np.testing.assert_allclose(ours, theirs, rtol=1e-13)
+    with pytest.raises(InputError, match="besselj, which cannot be compiled"):
+        simulate(replace(model, flows=[Flow(None, "total0", "besselj(0, x)")]), {}, {"x": 1}, 1)
+
+
+def test_stored_code_follows_the_model_and_the_generator_and_survives_damage(tmp_path, monkeypatch):
+    generator = tmp_path / "generator.py"
+    generator.write_text("one")
+    monkeypatch.setenv("COVLIB_CACHE", str(tmp_path))
+    monkeypatch.setattr(stored, "_GENERATOR", [generator])
+    count = itertools.count()
+
+    def version(model, kind="stepper"):
+        return int(stored.stored(model, kind, lambda: b"%d" % next(count)))
+
+    faster = SIR.extended("SIR", flows=[Flow("I", "R", "2 * gamma * I")])
+    swapped = replace(SIR, parameters=SIR.parameters[::-1])
+    models = [SIR, replace(SIR, name="twin"), faster, swapped, replace(SIR, stiff=True), SIR]
+    assert [version(model) for model in models] == [0, 0, 1, 2, 3, 0]
+    assert version(SIR, "another processor") == 4
+    generator.write_text("two")
+    assert version(SIR) == 5
+    for file in (tmp_path / "compiled").iterdir():
+        file.write_bytes(file.read_bytes()[:-1])
+    assert [version(SIR), version(SIR)] == [6, 6]
+
+
+def test_a_second_process_neither_compiles_nor_loads_sympy():
     program = (
-        "from covlib.engine import kernels, stepper; from covlib.models.secird import SECIRD;"
-        "compiled = stepper.stepper(SECIRD).advance, kernels.fit_windows;"
-        "print(*(len(function.stats.cache_hits) for function in compiled))"
+        "import sys; from covlib import reproduction_number, simulate;"
+        "from covlib.engine.kernels import integrate; from covlib.secird.model import SECIRD;"
+        "given = {'susceptible': 90, 'exposed': 10}, {'population': 100, 'undetected': 0.5};"
+        "result = simulate(SECIRD, *given, 9).iloc[9, 0] + reproduction_number(SECIRD, *given);"
     )
-    environment = os.environ | {"COVLIB_CACHE": str(tmp_path)}
-    first, second = (
-        subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).split()
-        for _ in range(2)
-    )
-    assert (first[0], second) == ("0", ["1", "1"])
+    here = {}
+    exec(program, here)
+    program += "print(result, len(integrate.stats.cache_hits), 'sympy.core' in sys.modules)"
+    there = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert there.split() == [str(here["result"]), "1", "False"]

@@ -75,19 +75,21 @@ def least_squares(
     values[:, free] = values[:, free].clip(lower, upper)
     others = np.array(starts, float).reshape(-1, max(len(free), 1))[:, : len(free)]
     data = observed.to_numpy(float)
-    compiled = stepper(model)
-    series = model.series_matrix(list(observed.columns))
-    squares = kernels.fit_windows(
-        compiled,
-        kernels.Problem(
-            compiled.rows, float(max_step), series, free, np.log(lower), np.log(upper), changing
-        ),
-        values,
-        np.ascontiguousarray(np.log(others.clip(lower, upper))),
+    problem = kernels.Problem(
+        stepper(model).address,
+        float(max_step),
         np.array([lead] + [1.0] * (length - 1), float),
         np.ascontiguousarray(np.hstack([np.nan_to_num(data), known])),
         np.ascontiguousarray(np.where(np.isnan(data), 0.0, weights)),
+        np.ascontiguousarray(np.argwhere(model.series_matrix(list(observed.columns))), np.int64),
+        free,
+        changing,
+        np.log([lower, upper]),
     )
+    squares = np.full(len(values), np.inf)
+    others = np.ascontiguousarray(np.log(others.clip(lower, upper)))
+    scratch = kernels.new_scratch(problem, len(names))
+    kernels.fit_windows(problem, scratch, values, len(model.states), others, squares)
     if not np.isfinite(squares).all():
         raise InputError(f"Model {model.name!r} gives no finite result from any starting point.")
     values[:, free] = values[:, free].clip(lower, upper)  # exp(log(bound)) can round past it

@@ -1,8 +1,9 @@
 """Compiled loops around any model's stepper: integration and bounded least squares.
 
-The entry points take the stepper as a typed function pointer, so that they are compiled once for
-all models and can be cached. They share a file because numba's cache does not notice a change to
-a function in another one. `values` is always a row of states followed by parameters.
+They take the stepper's address, so that they are compiled once for all models and can be cached.
+They share a file because numba's cache does not notice a change to a function in another one.
+They are plain loops on arrays that the caller provides, since numba takes seconds to compile
+slices and allocations. `values` is always a row of states followed by parameters.
 """
 
 import math
@@ -10,271 +11,311 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba import float64, int64, types
+from llvmlite import ir
+from numba.extending import intrinsic, register_jitable
 
 from covlib.engine.model import Floats
-from covlib.errors import InputError
 
 LANES = 8  # one vector holds a point and its five or so finite differences
+NO_SUCH_SET, BAD_DURATION = 1, 2
 
 _DIFFERENCE = 1e-7  # in a logarithm
 _LONGEST_MOVE = 1.5  # in a logarithm
+_SAME_POINT = 1e-2  # in a logarithm: a search this near a better result would end in it
 _TOLERANCE = 1e-9  # on the relative fall of the sum of squares
 _MOST_ITERATIONS = 200
 
-ADVANCE = types.FunctionType(types.void(float64[::1], int64))
-_VECTOR, _MATRIX, _CUBE = float64[::1], float64[:, ::1], float64[:, :, ::1]
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+# With nothing allocated, there are no references to count.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_entry = numba.njit(cache=True, nogil=True, **_OPTIONS)
+_inner = register_jitable(**_OPTIONS)
+_instructions: Any = intrinsic  # called without their first argument, which mypy cannot know
 
 
 class Problem(NamedTuple):
     """What stays the same from one window of a fit to the next."""
 
-    rows: int  # of the stepper's buffer
+    stepper: int
     max_step: float
-    series: Floats  # series × states
+    durations: Floats  # from each row of a window to the next
+    observed: Floats  # days × series, and then the parameters that are known day by day
+    weights: Floats  # days × series
+    members: Any  # pairs of a series and a state that counts towards it
     free: Any  # positions in `values` of what is fitted
-    lower: Floats  # logarithms
-    upper: Floats
-    # Positions of parameters known day by day. Their values follow the series in `observed`.
-    daily: Any = np.empty(0, np.int64)
+    daily: Any  # and of what is known day by day
+    limits: Floats  # the logarithms of the lower bounds, and of the upper
 
 
-_PROBLEM = types.NamedTuple(
-    (int64, float64, _MATRIX, int64[::1], _VECTOR, _VECTOR, int64[::1]), Problem
-)
+class Scratch(NamedTuple):
+    """Room for a search."""
+
+    grid: Floats  # the stepper's rows
+    sums: Floats  # series × lanes
+    columns: Floats  # the residuals, then their slope in each unknown
+    normal: Floats  # columns × columnsᵀ
+    system: Floats
+    points: Floats  # the rows named below
 
 
-@numba.njit(**_OPTIONS)
+_BEST, _POINT, _TRIAL, _MOVE, _LOW, _HIGH = range(6)
+
+
+def new_grid(values: int) -> Floats:
+    """A stepper's rows, each within one line of the processor's cache."""
+    size = (values + 1) * LANES
+    room = np.zeros(size + LANES)
+    first = -room.ctypes.data // room.itemsize % LANES
+    return room[first : first + size].reshape(-1, LANES)
+
+
+def new_scratch(problem: Problem, values: int) -> Scratch:
+    size, series = len(problem.free), problem.weights.shape[1]
+    return Scratch(
+        new_grid(values),
+        np.zeros((series, LANES)),
+        np.zeros((size + 1, len(problem.durations) * series)),
+        np.zeros((size + 1, size + 1)),
+        np.zeros((size, size + 1)),
+        np.zeros((6, size)),
+    )
+
+
+@_instructions
+def _advance(_: Any, stepper: Any, grid: Any, steps: Any) -> Any:
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rows = context.make_array(grid)(context, builder, arguments[1]).data
+        kind = ir.FunctionType(ir.VoidType(), [rows.type, arguments[2].type])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [rows, arguments[2]])
+
+    return numba.void(stepper, grid, steps), call
+
+
+@_instructions
+def _add_row(_: Any, sums: Any, to: Any, grid: Any, row: Any) -> Any:
+    """`sums[to] += grid[row]` as one instruction, which numba does not find."""
+
+    def add(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def place(kind: Any, array: Any, index: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
+            return builder.gep(rows, [index])
+
+        places = place(sums, *arguments[:2]), place(grid, *arguments[2:])
+        total = builder.fadd(*(builder.load(each, align=8) for each in places))
+        builder.store(total, places[0], align=8)
+
+    return numba.void(sums, to, grid, row), add
+
+
+@_inner
 def _step_count(duration: float, max_step: float) -> int:
     return max(1, math.ceil(duration / max_step - 1e-9))
 
 
-@numba.njit(_CUBE(ADVANCE, int64, _MATRIX, _CUBE, _MATRIX, int64[::1], float64), **_OPTIONS)
+@_entry
 def integrate(
-    advance: Any,
-    rows: int,
-    initial: Floats,
+    stepper: int,
+    grid: Floats,
     parameters: Floats,
     durations: Floats,
     schedule: Any,
     max_step: float,
-) -> Floats:
-    # Checked here because NumPy's checks would take longer than a short solve.
-    for chosen in schedule:
-        if not 0 <= chosen < parameters.shape[1]:
-            raise InputError("The schedule picks a set of parameters that does not exist.")
-    for duration in durations.flat:
-        if not (0 <= duration < np.inf and max_step > 0):
-            raise InputError("Durations must be finite and not negative, and the step positive.")
-    members, state_count = initial.shape
-    step_row = state_count + parameters.shape[2]
-    result = np.empty((members, len(schedule) + 1, state_count))
-    result[:, 0] = initial
-    work = np.zeros(rows * LANES)
-    grid = work.reshape(rows, LANES)
+    states: Floats,
+) -> int:
+    """Fill each member's `states` from the first of them, or return what is wrong.
+
+    NumPy's checks would take longer than a short solve.
+    """
+    members, _, state_count = states.shape
+    for segment in range(len(schedule)):
+        if not 0 <= schedule[segment] < parameters.shape[1]:
+            return NO_SUCH_SET
+        for member in range(members):
+            if not (0 <= durations[member, segment] < np.inf and max_step > 0):
+                return BAD_DURATION
     for first in range(0, members, LANES):
         used = min(LANES, members - first)
         for lane in range(used):
             for state in range(state_count):
-                grid[state, lane] = initial[first + lane, state]
-        for segment, chosen in enumerate(schedule):
-            longest = 0.0
+                grid[state, lane] = states[first + lane, 0, state]
+        for segment in range(len(schedule)):
+            chosen, longest = schedule[segment], 0.0
             for lane in range(used):
                 longest = max(longest, durations[first + lane, segment])
             steps = _step_count(longest, max_step)
-            for lane in range(used):
-                grid[step_row, lane] = durations[first + lane, segment] / steps
-                if segment == 0 or chosen != schedule[segment - 1]:
-                    for row in range(state_count, step_row):
-                        grid[row, lane] = parameters[first + lane, chosen, row - state_count]
-            advance(work, steps)
+            for lane in range(LANES):
+                grid[-1, lane] = durations[first + lane, segment] / steps if lane < used else 0.0
+            if segment == 0 or chosen != schedule[segment - 1]:
+                for lane in range(used):
+                    for index in range(parameters.shape[2]):
+                        grid[state_count + index, lane] = parameters[first + lane, chosen, index]
+            _advance(stepper, grid, steps)
             for lane in range(used):
                 for state in range(state_count):
-                    result[first + lane, segment + 1, state] = grid[state, lane]
-    return result
+                    states[first + lane, segment + 1, state] = grid[state, lane]
+    return 0
 
 
-@numba.njit(**_OPTIONS)
-def _linearise(
-    advance: Any,
-    problem: Problem,
-    values: Floats,
-    point: Floats,
-    durations: Floats,
-    observed: Floats,
-    weights: Floats,
-    work: Floats,
-    out: Floats,
-) -> float:
-    """Fill `out` with the residuals (column 0) and their Jacobian; return the sum of squares."""
-    grid = work.reshape(problem.rows, LANES)
-    series_count, state_count = problem.series.shape
-    out[:] = 0.0
-    for first in range(0, out.shape[1], LANES):
-        for row in range(len(values)):
-            for lane in range(LANES):
-                grid[row, lane] = values[row]
-        for index, row in enumerate(problem.free):
-            value = math.exp(point[index])
-            for lane in range(LANES):
-                grid[row, lane] = value * (1 + _DIFFERENCE * (first + lane == index + 1))
-        for day, duration in enumerate(durations):
-            steps = _step_count(duration, problem.max_step)
-            for lane in range(LANES):
-                grid[len(values), lane] = duration / steps
-            for index, row in enumerate(problem.daily):
-                if not np.isnan(observed[day, series_count + index]):
-                    for lane in range(LANES):
-                        grid[row, lane] = observed[day, series_count + index]
-            advance(work, steps)
-            for series in range(series_count):
-                for state in range(state_count):
-                    if problem.series[series, state]:
-                        for lane in range(LANES):
-                            out[day * series_count + series, first + lane] += grid[state, lane]
-    squares = 0.0
-    for day in range(len(durations)):
-        for series in range(series_count):
-            row, weight = day * series_count + series, weights[day, series]
-            for column in range(1, len(point) + 1):
-                out[row, column] = (out[row, column] - out[row, 0]) * (weight / _DIFFERENCE)
-            out[row, 0] = (out[row, 0] - observed[day, series]) * weight
-            squares += out[row, 0] ** 2
-    return squares
+@_inner
+def _fill(grid: Floats, row: int, value: float) -> None:
+    for lane in range(LANES):
+        grid[row, lane] = value
 
 
-@numba.njit(**_OPTIONS)
-def _bounded_move(
-    normal: Floats, damping: float, low: Floats, high: Floats, system: Floats, move: Floats
-) -> None:
+@register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)
+def _dot(columns: Floats, i: Any, j: Any) -> float:
+    total = 0.0
+    for row in range(columns.shape[1]):
+        total += columns[i, row] * columns[j, row]
+    return total
+
+
+@_inner
+def _linearise(problem: Problem, scratch: Scratch, values: Floats, window: int) -> None:
+    """Fill the columns at the trial point."""
+    grid, sums, columns = scratch.grid, scratch.sums, scratch.columns
+    for first in range(0, len(columns), LANES):
+        for row in range(values.shape[1]):
+            _fill(grid, row, values[window, row])
+        for index in range(len(problem.free)):
+            _fill(grid, problem.free[index], math.exp(scratch.points[_TRIAL, index]))
+            if first <= index + 1 < first + LANES:
+                grid[problem.free[index], index + 1 - first] *= 1 + _DIFFERENCE
+        for day in range(len(problem.durations)):
+            steps = _step_count(problem.durations[day], problem.max_step)
+            if day == 0 or problem.durations[day] != problem.durations[day - 1]:
+                _fill(grid, len(grid) - 1, problem.durations[day] / steps)
+            for index in range(len(problem.daily)):
+                known = problem.observed[window + day, len(sums) + index]
+                if not math.isnan(known):
+                    _fill(grid, problem.daily[index], known)
+            _advance(problem.stepper, grid, steps)
+            for series in range(len(sums)):
+                _fill(sums, series, 0.0)
+            for pair in range(len(problem.members)):
+                _add_row(sums, problem.members[pair, 0], grid, problem.members[pair, 1])
+            for series in range(len(sums)):
+                for lane in range(LANES):
+                    if first + lane < len(columns):
+                        columns[first + lane, day * len(sums) + series] = sums[series, lane]
+    for day in range(len(problem.durations)):
+        for series in range(len(sums)):
+            row, weight = day * len(sums) + series, problem.weights[window + day, series]
+            fitted, scale = columns[0, row], weight * (1 / _DIFFERENCE)
+            columns[0, row] = (fitted - problem.observed[window + day, series]) * weight
+            for column in range(1, len(columns)):
+                columns[column, row] = (columns[column, row] - fitted) * scale
+
+
+@_inner
+def _bounded_move(normal: Floats, damping: float, system: Floats, points: Floats) -> None:
     """Minimise the damped linear model within low ≤ move ≤ high, by coordinates held on bounds.
 
-    `normal` is [r J]ᵀ[r J]. Whatever the solution would push past a bound is held there and the
-    rest solved again.
+    Whatever the solution would push past a bound is held there and the rest solved again.
     """
-    size = len(move)
+    size = len(system)
     for i in range(size):
-        gradient = normal[0, i + 1]
-        pressing = (low[i] >= 0 and gradient > 0) or (high[i] <= 0 and gradient < 0)
-        move[i] = 0.0 if pressing or normal[i + 1, i + 1] == 0 else np.nan  # NaN: not held
+        slope, low, high = normal[0, i + 1], points[_LOW, i], points[_HIGH, i]
+        pressing = (low >= 0 and slope > 0) or (high <= 0 and slope < 0)
+        points[_MOVE, i] = 0.0 if pressing or normal[i + 1, i + 1] == 0 else np.nan  # NaN: not held
     while True:
         for i in range(size):
-            held = not np.isnan(move[i])
+            held = not math.isnan(points[_MOVE, i])
             for j in range(size):
-                system[i, j] = 1.0 * (i == j) if held else normal[i + 1, j + 1] + damping * (i == j)
-            system[i, size] = move[i] if held else -normal[0, i + 1]
-        for i in range(size):  # Gauss-Jordan; the free block is positive definite, so no pivoting
-            for k in range(size):
-                if k != i:
-                    factor = system[k, i] / system[i, i]
-                    for j in range(i, size + 1):
-                        system[k, j] -= factor * system[i, j]
+                system[i, j] = 0.0 if held else normal[i + 1, j + 1]
+            system[i, i] += 1.0 if held else damping
+            system[i, size] = points[_MOVE, i] if held else -normal[0, i + 1]
+        for i in range(size):  # the free block is positive definite, so no pivoting
+            system[i, i] = 1 / system[i, i]
+            for k in range(i + 1, size):
+                factor = system[k, i] * system[i, i]
+                for j in range(i + 1, size + 1):
+                    system[k, j] -= factor * system[i, j]
         blocking, earliest, bound = -1, 1.0, 0.0
-        for i in range(size):
-            wanted = system[i, size] / system[i, i]
-            allowed = min(max(wanted, low[i]), high[i])
-            if np.isnan(move[i]) and allowed != wanted and allowed / wanted < earliest:
+        for i in range(size - 1, -1, -1):
+            wanted = system[i, size] = system[i, size] * system[i, i]
+            for k in range(i):
+                system[k, size] -= system[k, i] * wanted
+            allowed = min(max(wanted, points[_LOW, i]), points[_HIGH, i])
+            if math.isnan(points[_MOVE, i]) and allowed != wanted and allowed / wanted < earliest:
                 blocking, earliest, bound = i, allowed / wanted, allowed
         if blocking < 0:
             for i in range(size):
-                move[i] = system[i, size] / system[i, i]
+                points[_MOVE, i] = system[i, size]
             return
-        move[blocking] = bound
+        points[_MOVE, blocking] = bound
 
 
-@numba.njit(**_OPTIONS)
+@_inner
 def _descend(
-    advance: Any,
-    problem: Problem,
-    values: Floats,
-    point: Floats,
-    durations: Floats,
-    observed: Floats,
-    weights: Floats,
+    problem: Problem, scratch: Scratch, values: Floats, window: int, to_beat: float
 ) -> float:
-    """Levenberg-Marquardt from `point` (logarithms, moved in place) to its sum of squares."""
-    size = len(point)
-    work = np.empty(problem.rows * LANES)
-    out = np.empty((weights.size, (size // LANES + 1) * LANES))
-    normal, system = np.empty((size + 1, size + 1)), np.empty((size, size + 1))
-    trial, move, low, high = point.copy(), np.empty(size), np.empty(size), np.empty(size)
+    """Levenberg-Marquardt from the trial point. It leaves the point, and returns its squares."""
+    normal, points, size = scratch.normal, scratch.points, len(problem.free)
     best, damping = np.inf, 1e-3
     for _ in range(_MOST_ITERATIONS):
-        squares = _linearise(
-            advance, problem, values, trial, durations, observed, weights, work, out
-        )
+        _linearise(problem, scratch, values, window)
+        squares = _dot(scratch.columns, np.int64(0), np.int64(0))
         if squares < best:
             best, damping = squares, max(damping / 5, 1e-12)
             for i in range(size + 1):
                 for j in range(i + 1):
-                    total = 0.0
-                    for row in range(len(out)):
-                        total += out[row, i] * out[row, j]
-                    normal[i, j] = normal[j, i] = total
+                    normal[i, j] = normal[j, i] = _dot(scratch.columns, i, j)
             for i in range(size):
-                point[i] = trial[i]
-                low[i] = max(problem.lower[i] - point[i], -_LONGEST_MOVE)
-                high[i] = min(problem.upper[i] - point[i], _LONGEST_MOVE)
+                point = points[_POINT, i] = points[_TRIAL, i]
+                points[_LOW, i] = max(problem.limits[0, i] - point, -_LONGEST_MOVE)
+                points[_HIGH, i] = min(problem.limits[1, i] - point, _LONGEST_MOVE)
         elif best == np.inf or damping > 1e9:
             break
         else:
             damping = max(damping * 8, 1e-4)
         # Damping in proportion to the error makes the search independent of the data's scale.
-        _bounded_move(normal, damping * best, low, high, system, move)
-        promised = 0.0
+        _bounded_move(normal, damping * best, scratch.system, points)
+        promised, distance = 0.0, 0.0
         for i in range(size):
-            trial[i] = min(max(point[i] + move[i], problem.lower[i]), problem.upper[i])
-            promised -= 2 * normal[0, i + 1] * move[i]
+            move = points[_MOVE, i]
+            trial = min(max(points[_POINT, i] + move, problem.limits[0, i]), problem.limits[1, i])
+            points[_TRIAL, i], distance = trial, max(distance, abs(trial - points[_BEST, i]))
+            promised -= 2 * normal[0, i + 1] * move
             for j in range(size):
-                promised -= move[i] * normal[i + 1, j + 1] * move[j]
-        if abs(promised) <= _TOLERANCE * best:
+                promised -= move * normal[i + 1, j + 1] * points[_MOVE, j]
+        if abs(promised) <= _TOLERANCE * best or (distance < _SAME_POINT and best > to_beat):
             break
     return best
 
 
-@numba.njit(
-    _VECTOR(ADVANCE, _PROBLEM, _MATRIX, _MATRIX, _VECTOR, _MATRIX, _MATRIX),
-    **_OPTIONS,
-)
+@_entry
 def fit_windows(
-    advance: Any,
     problem: Problem,
+    scratch: Scratch,
     values: Floats,
+    state_count: int,
     starts: Floats,
-    durations: Floats,
-    observed: Floats,
-    weights: Floats,
-) -> Floats:
-    """Fit one window for each row of `values`, in place, and return their sums of squares.
+    squares: Floats,
+) -> None:
+    """Fit one window for each row of `values`, in place, and lower its `squares` from infinity.
 
-    Window k sees `observed[k : k + len(durations)]`. It starts from the state that window k - 1
-    reaches after its first duration, and searches from that window's result and from `starts`.
+    Window k begins at row k of the data. It starts from the state that window k - 1 reaches after
+    its first duration, and searches from that window's result and from `starts`.
     """
-    state_count = problem.series.shape[1]
-    squares = np.full(len(values), np.inf)
-    work = np.zeros(problem.rows * LANES)
-    grid = work.reshape(problem.rows, LANES)
-    previous = np.empty(len(problem.free))
-    for index, row in enumerate(problem.free):
-        previous[index] = math.log(values[0, row])
-    for window, current in enumerate(values):
-        seen = slice(window, window + len(durations))
+    grid, points, free = scratch.grid, scratch.points, problem.free
+    for index in range(len(free)):
+        points[_BEST, index] = math.log(values[0, free[index]])
+    for window in range(len(values)):
         for start in range(len(starts) + 1):
-            point = (starts[start - 1] if start else previous).copy()
-            found = _descend(
-                advance, problem, current, point, durations, observed[seen], weights[seen]
-            )
+            for index in range(len(free)):
+                points[_TRIAL, index] = starts[start - 1, index] if start else points[_BEST, index]
+            found = _descend(problem, scratch, values, window, squares[window])
             if found < squares[window] * (1 - _TOLERANCE):
                 squares[window] = found
-                for index, row in enumerate(problem.free):
-                    previous[index], current[row] = point[index], math.exp(point[index])
+                for index in range(len(free)):
+                    points[_BEST, index] = points[_POINT, index]
+                    values[window, free[index]] = math.exp(points[_POINT, index])
         if window + 1 < len(values):
-            steps = _step_count(durations[0], problem.max_step)
-            for row, value in enumerate(current):
-                grid[row] = value
-            grid[len(current)] = durations[0] / steps
-            advance(work, steps)
+            steps = _step_count(problem.durations[0], problem.max_step)
+            for row in range(values.shape[1]):
+                _fill(grid, row, values[window, row])
+            _fill(grid, len(grid) - 1, problem.durations[0] / steps)
+            _advance(problem.stepper, grid, steps)
             for state in range(state_count):
                 values[window + 1, state] = grid[state, 0]
-    return squares

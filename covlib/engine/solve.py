@@ -13,6 +13,10 @@ from covlib.engine.stepper import stepper
 from covlib.errors import InputError
 
 MAX_STEP = 0.25  # days; enough for rates up to about 1 a day
+_FAULTS = {
+    kernels.NO_SUCH_SET: "The schedule picks a set of parameters that does not exist.",
+    kernels.BAD_DURATION: "Durations must be finite and not negative, and the step positive.",
+}
 
 
 def integrate(
@@ -42,17 +46,20 @@ def integrate(
         full[...] = array
         return full.reshape(math.prod(members), *tail)
 
-    compiled = stepper(model)
-    states = kernels.integrate(
-        compiled,
-        compiled.rows,
-        by_member(initial, initial.shape[-1]),
+    states = np.empty((*members, len(order) + 1, len(model.states)))
+    states[..., 0, :] = initial
+    fault = kernels.integrate(
+        stepper(model).address,
+        kernels.new_grid(len(model.states) + len(model.parameters)),
         by_member(parameters, *parameters.shape[-2:]),
         by_member(durations, len(order)),
         order,
-        max_step,
+        float(max_step),
+        states.reshape(math.prod(members), *states.shape[-2:]),
     )
-    return states.reshape(*members, *states.shape[1:])
+    if fault:
+        raise InputError(_FAULTS[fault])
+    return states
 
 
 def simulate(model: Model, initial: Values, parameters: Values, days: int) -> pd.DataFrame:

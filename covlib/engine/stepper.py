@@ -1,131 +1,52 @@
-"""Generates and compiles a model's stepper: Runge-Kutta, or that of `stiff` if it says so.
+"""A model's stepper, `advance(work, steps)`, as machine code for this processor.
 
-The stepper works on one flat buffer of rows, each `LANES` wide: the states, the parameters, the
-step length, then constants of its own. A lane is an independent run. With constant strides and
-the lane loop innermost, the compiler advances all lanes with one vector instruction.
+It works on one buffer of rows, each `LANES` wide: the states, the parameters and the step length.
+A lane is an independent run, and one vector instruction advances them all.
 """
 
-import hashlib
-import importlib.util
-import sys
-import threading
+from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
-import sympy as sp
-from filelock import FileLock
-from numba import types
-from sympy.printing.pycode import PythonCodePrinter
-
-from covlib.engine import stiff, symbolic
-from covlib.engine.kernels import ADVANCE, LANES
-from covlib.engine.model import Model
-from covlib.files import cache_folder, writing_to
-
-_TEMPLATE = """\
-import math
-
+import llvmlite.binding as llvm
 import numba
+from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
+
+from covlib.engine.model import Model
+from covlib.engine.stored import stored
 
 
-@numba.njit("void(float64[::1], int64)", cache=True, nogil=True, error_model="numpy",
-            fastmath={{"contract"}})
-def advance(work, steps):
-    for lane in range({lanes}):
-        {setup}
-    for _ in range(steps):
-        for lane in range({lanes}):
-            {step}
-"""
-_IMPORTING = threading.Lock()
-
-
-class Stepper(types.CompileResultWAP):
-    """A compiled `advance(work, steps)`, as the typed pointer that the kernels take.
-
-    Handed the function itself, numba would spend longer on finding its address than on a solve.
-    """
-
-    _numba_type_ = ADVANCE
-
-    def __init__(self, advance: Any, rows: int) -> None:
-        super().__init__(advance.overloads[advance.signatures[0]])
-        self.advance, self.rows = advance, rows
+@dataclass(frozen=True)
+class Stepper:
+    address: int
+    owner: llvm.ExecutionEngine  # frees the code when it goes
 
 
 @cache
+@global_compiler_lock  # LLVM's state is shared with numba, and is not safe in threads
 def stepper(model: Model) -> Stepper:
-    """The compiled stepper. Numba caches only code that lies in a file, so it is written to one."""
-    source, rows = _generate(model)
-    name = "stepper_" + hashlib.sha256(source.encode()).hexdigest()[:20]
-    path = cache_folder("compiled") / f"{name}.py"
-    with _IMPORTING, FileLock(path.with_suffix(".lock")):
-        if name not in sys.modules:
-            if not path.exists():  # rewriting it would outdate numba's cache
-                with writing_to(path.parent) as scratch:
-                    (scratch / path.name).write_text(source, encoding="utf-8")
-            spec = importlib.util.spec_from_file_location(name, path)
-            assert spec and spec.loader
-            sys.modules[name] = importlib.util.module_from_spec(spec)
-            try:
-                spec.loader.exec_module(sys.modules[name])
-            except BaseException:
-                del sys.modules[name]
-                raise
-    return Stepper(sys.modules[name].advance, rows)
+    """Compiled once and stored. `NUMBA_CPU_NAME` chooses another processor, as for the kernels."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    settings = vars(numba.config)
+    name, features = settings["CPU_NAME"] or llvm.get_host_cpu_name(), settings["CPU_FEATURES"]
+    processor = name, get_host_cpu_features() if features is None else features
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(*processor, opt=2, jit=True)
 
+    def parsed(text: str) -> llvm.ModuleRef:
+        module = llvm.parse_assembly(text)
+        module.triple, module.data_layout = target.triple, str(machine.target_data)
+        return module
 
-def _generate(model: Model) -> tuple[str, int]:
-    states = sp.symbols(f"y:{len(model.states)}", seq=True)
-    parameters = sp.symbols(f"p:{len(model.parameters)}", seq=True)
-    names = map(sp.Symbol, (*model.state_names, *model.parameter_names))
-    short = dict(zip(names, (*states, *parameters), strict=True))
-    constants: dict[sp.Expr, sp.Symbol] = {}
-    rates = [
-        _hoist(rate.xreplace(short), states, constants) for rate in symbolic.expanded_rates(model)
-    ]
-    rows = [*states, *parameters, sp.Symbol("h"), *constants.values()]
-    cell = {symbol: f"work[{row * LANES} + lane]" for row, symbol in enumerate(rows)}
-    code = PythonCodePrinter().doprint
-    setup = [f"{p} = {cell[p]}" for p in parameters]
-    setup += [f"{cell[name]} = {code(value)}" for value, name in constants.items()]
-    if model.stiff:
-        return stiff.generate(model, rows, rates, setup)
+    def generate() -> bytes:
+        from covlib.engine.methods import write_stepper  # imports SymPy
 
-    shared, reduced = sp.cse(rates, sp.numbered_symbols("shared"))
-    flows = sp.symbols(f"flow:{len(rates)}", seq=True)
-    assignments = [*shared, *zip(flows, reduced, strict=True)]
-    evaluate = [f"{name} = {code(value)}" for name, value in assignments]
-    slopes = dict(zip(states, symbolic.derivatives(model, list(flows)).values(), strict=True))
+        return bytes(machine.emit_object(parsed(write_stepper(model))))
 
-    step = [f"{symbol} = {cell[symbol]}" for symbol in rows]
-    step += [f"{y}_0 = {y}" for y in states]
-    for stage, reach in enumerate(("0.5 * h", "0.5 * h", "h", None), start=1):
-        step += evaluate + [f"{y}_{stage} = {code(slope)}" for y, slope in slopes.items()]
-        if reach:
-            step += [f"{y} = {y}_0 + {reach} * {y}_{stage}" for y in states]
-    for y in states:
-        step.append(f"{cell[y]} = {y}_0 + h * (1 / 6) * ({y}_1 + 2 * ({y}_2 + {y}_3) + {y}_4)")
-    source = _TEMPLATE.format(
-        lanes=LANES,
-        setup=("\n" + 8 * " ").join(setup or ["pass"]),
-        step=("\n" + 12 * " ").join(step),
-    )
-    return source, len(rows)
-
-
-def _hoist(
-    expression: sp.Expr, states: tuple[sp.Symbol, ...], constants: dict[sp.Expr, sp.Symbol]
-) -> sp.Expr:
-    """Name each part that holds no state, so that it is computed once and not at every stage."""
-    if expression.is_Atom:
-        return expression
-    if not expression.has(*states):
-        if not isinstance(expression, sp.Expr):
-            return expression
-        return constants.setdefault(expression, sp.Symbol(f"c{len(constants)}"))
-    parts = expression.args
-    if expression.is_Add or expression.is_Mul:
-        fixed, varying = expression.as_independent(*states, as_Add=expression.is_Add)
-        parts = (fixed, *expression.func.make_args(varying))
-    return expression.func(*(_hoist(part, states, constants) for part in parts))
+    kind = f"stepper for {target.triple} {processor} by LLVM {llvm.llvm_version_info}"
+    code = stored(model, kind, generate)
+    engine = llvm.create_mcjit_compiler(parsed(""), machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Stepper(engine.get_function_address("advance"), engine)

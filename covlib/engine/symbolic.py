@@ -1,20 +1,29 @@
-"""What follows from the flows by algebra: derivatives, reproduction number and LaTeX."""
+"""What follows from the flows by algebra: derivatives, reproduction number and LaTeX.
+
+SymPy loads on first use. A fit whose code and reproduction number are stored does without it.
+"""
 
 from __future__ import annotations
 
+import inspect
+import math
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
 
+import lazy_loader
 import numpy as np
-import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
+from covlib.engine.stored import stored
 from covlib.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
+    import sympy as sp
+
     from covlib.engine.model import Floats, Model, Values
+else:
+    sp = lazy_loader.load("sympy")
 
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 
@@ -116,7 +125,7 @@ def reproduction_number(model: Model, states: Values, parameters: Values) -> Flo
     entries = _matrix_entries(model)(*np.moveaxis(state, -1, 0), *np.moveaxis(parameter, -1, 0))
     shape = np.broadcast_shapes(state.shape[:-1], parameter.shape[:-1])
     flat = np.stack([np.broadcast_to(entry, shape) for entry in entries], axis=-1)
-    size = next_generation_matrix(model).rows
+    size = math.isqrt(len(entries))
     if size == 1:
         return flat[..., 0]
     return np.abs(np.linalg.eigvals(flat.reshape(*shape, size, size))).max(axis=-1)
@@ -124,22 +133,29 @@ def reproduction_number(model: Model, states: Values, parameters: Values) -> Flo
 
 @cache
 def _matrix_entries(model: Model) -> Callable[..., list[Floats]]:
-    arguments = [sp.Symbol(name) for name in (*model.state_names, *model.parameter_names)]
-    entries = list(next_generation_matrix(model).xreplace(definitions(model)))
-    return sp.lambdify(arguments, entries, modules=[np], docstring_limit=0)
+    def generate() -> bytes:
+        arguments = [sp.Symbol(name) for name in (*model.state_names, *model.parameter_names)]
+        entries = list(next_generation_matrix(model).xreplace(definitions(model)))
+        function = sp.lambdify(arguments, entries, modules=[np], dummify=True, docstring_limit=0)
+        return inspect.getsource(function).encode()
 
-
-class _PositiveFirst(LatexPrinter):
-    def _as_ordered_terms(self, total: sp.Add, order: str | None = None) -> list[sp.Expr]:
-        terms = super()._as_ordered_terms(total, order)
-        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+    defined: dict[str, Any] = {}
+    exec(stored(model, "next generation", generate), vars(np) | {"reduce": reduce}, defined)
+    return defined.popitem()[1]
 
 
 def latex(model: Model, expression: sp.Basic) -> str:
     """An expression in the paper's symbols."""
+    from sympy.printing.latex import LatexPrinter
+
+    class PositiveFirst(LatexPrinter):
+        def _as_ordered_terms(self, total: sp.Add, order: str | None = None) -> list[sp.Expr]:
+            terms = super()._as_ordered_terms(total, order)
+            return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
     declared: list[Any] = [*model.states, *model.parameters, *model.definitions]
     symbols = {sp.Symbol(item.name): item.symbol for item in declared if item.symbol}
-    return str(_PositiveFirst({"symbol_names": symbols}).doprint(expression))
+    return str(PositiveFirst({"symbol_names": symbols}).doprint(expression))
 
 
 def equations(model: Model, base: Model | None = None) -> str:
