@@ -44,7 +44,7 @@ MOVED = {
     "datasets.second_wave": "secird.second_wave",
     "datasets.serosurvey": "ifr.serosurvey",
     "datasets.spreadsheet": "reading.spreadsheet",
-    "engine.cube": "sidarthe.cube",
+    "engine.cube": "sidarthe.search",
     "models.secird": "secird.model",
     "models.secird_variants": "secird.variants",
     "models.siat3he": "bergamo.model",

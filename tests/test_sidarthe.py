@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from covlib import InputError, load_bulletin, simulate
 from covlib.files import PROJECT
-from covlib.sidarthe import calibration
+from covlib.sidarthe import calibration, search
 from covlib.sidarthe.calibration import (
     BREAKS,
     FITTED_SERIES,
@@ -16,10 +16,18 @@ from covlib.sidarthe.calibration import (
     Problem,
     calibrate,
     fitted_series,
+    refit,
 )
 from covlib.sidarthe.fits import Fits, basic_reproduction
-from covlib.sidarthe.lockdown import PROJECTED_DAYS, SEASONS, Policy, Projection, project
-from covlib.sidarthe.model import CAPPED, INFECTED, SIDARTHE, TIED
+from covlib.sidarthe.lockdown import (
+    PROJECTED_DAYS,
+    SEASONS,
+    Policy,
+    Projection,
+    policy_outcomes,
+    project,
+)
+from covlib.sidarthe.model import CAPPED, EVER_INFECTED, INFECTED, SIDARTHE, TIED
 
 DAYS = pd.date_range("2020-02-24", "2020-06-24")
 # One rounded fit of variant P. What it leads to was computed with a separate implementation.
@@ -54,12 +62,6 @@ def exact(reference):
 @pytest.fixture(scope="module")
 def italy(real_data):
     return fitted_series(load_bulletin("Italy", DAYS[-1], "real"))
-
-
-def errors(fits, observed):
-    misses = {name: fits.series(name).sub(observed[name], axis=0) for name in observed}
-    rmse = pd.DataFrame({name: (miss**2).mean() ** 0.5 for name, miss in misses.items()})
-    return 100 * rmse / observed.max()
 
 
 def run(reference, policy, season="prose"):
@@ -127,7 +129,7 @@ def test_the_reference_set_gives_its_r0_last_state_and_day_zero(reference):
 
 def test_the_reference_set_gives_its_errors(reference, italy):
     expected = [1.131, 1.178, 1.955, 0.406, 1.502]
-    assert list(errors(reference, italy).iloc[0]) == pytest.approx(expected, abs=6e-4)
+    assert list(reference.errors(italy).iloc[0]) == pytest.approx(expected, abs=6e-4)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +197,11 @@ def test_frozen_rates_agree_until_the_next_break_and_then_part(reference):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_point_of_the_cube_obeys_the_constraints(exact, variant):
     problem = Problem(exact, variant)
-    points = np.random.default_rng(0).uniform(-0.3, 1.3, (500, problem.size)).clip(0, 1)
+    places = np.random.default_rng(0).uniform(-0.3, 1.3, (500, problem.size)).clip(0, 1)
+    points, walls = problem.from_cube(places), problem.walls()
+    room = np.array([walls.limits - walls.times(point) for point in points])
+    assert room.min() > -1e-12
+    assert (room.min(axis=0) < 1e-12).mean() > 0.7  # the walls are no wider than the constraints
     initial, parameters = problem.decode(points)
     rates = dict(zip(SIDARTHE.parameter_names, parameters.T, strict=True))
     slack = 1 + 1e-12
@@ -211,31 +217,94 @@ def test_every_point_of_the_cube_obeys_the_constraints(exact, variant):
 
 
 def test_a_known_outbreak_is_fitted_alike_by_any_number_of_workers(exact):
-    alone, shared = (calibrate(Problem(exact), 3, seed=5, workers=count) for count in (1, 2))
+    alone, shared = (calibrate(Problem(exact), 2, seed=5, workers=count) for count in (1, 2))
     np.testing.assert_array_equal(alone.parameters, shared.parameters)
-    assert len(set(alone.cost)) == 3
     best = alone.select([alone.cost.argmin()])
-    assert errors(best, exact).max(axis=None) < 0.1
+    assert best.errors(exact).max(axis=None) < 0.1
     assert best.r0.iloc[0, 0] == pytest.approx(6, abs=0.01)
 
 
-def test_least_squares_does_as_well_as_scipy(italy):
-    problem = Problem(italy)
-    ours = calibrate(problem, 12).good()
-    nudges = np.vstack([np.zeros(93), 1e-7 * np.eye(93)])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_ends_where_scipys_does_on_a_small_curved_problem(seed):
+    rng = np.random.default_rng(seed)
+    mixing, target = rng.uniform(0, 1, (12, 4)), rng.uniform(1, 4, 12)
+    rows = np.array([[0, 1, -0.1], [1, 2, 0.2], [3, -1, 0.1], *([-1, k, 1] for k in range(4))])
+    dense = np.eye(5)[rows[:, 0].astype(int), :4] - np.eye(5)[rows[:, 1].astype(int), :4]
+    start = np.array([-0.5, 0, 0, 0])
 
-    def jacobian(point):
-        rows = problem.residuals(point + nudges)
-        return (rows[1:] - rows[0]).T / 1e-7
+    def residuals(point):
+        return mixing @ np.exp(point) - target
 
-    start = problem.draw_start(np.random.default_rng(0))
+    def cost(point):
+        misses = residuals(point)
+        return np.square(misses[:8]).sum() + np.square(misses[8:].clip(min=0)).sum()
+
+    ours, converged = search.constrained_least_squares(
+        residuals, lambda x: mixing * np.exp(x), search.Walls(rows, 4), start, np.arange(8, 12)
+    )
+    walls = optimize.LinearConstraint(dense, ub=rows[:, 2])
+    theirs = optimize.minimize(cost, start, method="SLSQP", constraints=walls, tol=1e-13)
+    assert converged and ours == pytest.approx(theirs.x, abs=1e-4)
+
+
+def test_a_search_that_runs_out_of_steps_says_so(exact, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_STEPS", 5)
+    assert not calibrate(Problem(exact), 1).converged[0]
+
+
+@pytest.mark.parametrize("extra", [{"infections": 1e6}, {"first_case": "2020-02-03"}])
+def test_the_chained_jacobian_is_that_of_the_residuals(exact, reference, extra):
+    problem = Problem(exact, **extra)
+    point, nudges = problem.encode(reference)[0], 1e-6 * np.eye(problem.size)
+    plain = (problem.residuals(point + nudges) - problem.residuals(point - nudges)).T / 2e-6
+    gaps = np.abs(problem.jacobian(point) - plain).max(axis=1)
+    assert (gaps <= 1e-4 * np.abs(plain).max(axis=1)).all()
+
+
+@pytest.fixture(scope="module")
+def attempts(italy):
+    return calibrate(Problem(italy), 6, workers=1)
+
+
+def test_every_start_on_italy_ends_at_one_of_two_optima(attempts, italy):
+    """The costs and the open days are those of a separate implementation."""
+    optima = attempts.optima()
+    assert attempts.converged.all()
+    assert optima.cost == pytest.approx([0.2498, 0.2543], abs=1e-4)
+    for fit in range(len(attempts)):
+        nearest = np.abs(optima.cost - attempts.cost[fit]).argmin()
+        assert attempts.parameters[fit] == pytest.approx(optima.parameters[nearest], rel=1e-3)
+    outcomes = policy_outcomes(attempts.named("P"), {str(n): Policy(n) for n in range(1, 15)})
+    within = outcomes.query("season == 'prose' and icu_peak <= 8940")
+    assert within["fit"].value_counts().to_dict() == {"P": 6, "P 2": 10}
+    assert optima.errors(italy).max(axis=None) < 2.5
+
+
+def test_scipy_cannot_improve_on_the_best_optimum(attempts, italy):
+    problem, best = Problem(italy), attempts.optima().select([0])
+    walls = problem.walls()
+    dense = np.array([walls.times(unit) for unit in np.eye(problem.size)]).T
+
+    def cost_and_slope(point):
+        costs = problem.cost(point + 1e-8 * np.eye(problem.size + 1, problem.size, -1))
+        return costs[0], (costs[1:] - costs[0]) / 1e-8
+
     with calibration.threadpool_limits(1):
-        theirs = optimize.least_squares(
-            lambda point: problem.residuals(point[None])[0], start, jacobian, (0, 1), ftol=1e-4
+        theirs = optimize.minimize(
+            cost_and_slope,
+            problem.encode(best)[0],
+            jac=True,
+            method="SLSQP",
+            constraints=optimize.LinearConstraint(dense, ub=walls.limits),
+            options={"maxiter": 250, "ftol": 1e-10},
         )
-    assert ours.cost.min() < 1.05 * 2 * theirs.cost
-    assert errors(ours, italy).median().max() < 2.5
-    assert ours.r0.max(axis=None) < 6.05
+    assert best.cost[0] - 1e-5 < theirs.fun < 1.02 * best.cost[0]
+
+
+def test_a_survey_holds_the_infections(attempts, italy):
+    fit = refit(Problem(italy, infections=1.48e6), attempts.optima().select([0]))
+    assert fit.series(*EVER_INFECTED).iloc[-1, 0] == pytest.approx(1.48e6, rel=0.02)
+    assert fit.cost[0] == pytest.approx(0.44, abs=0.01)
 
 
 def test_cma_es_descends_and_is_seeded(exact, monkeypatch):
@@ -247,11 +316,21 @@ def test_cma_es_descends_and_is_seeded(exact, monkeypatch):
     assert calibrate(problem, 1, "cma").cost[0] < alone[0] / 5
 
 
-def test_a_first_case_can_be_imposed(exact):
-    fits = calibrate(Problem(exact, first_case="2019-12-26"), 2).good()
-    assert list(fits.days_to_reach_start({"undetected_ill": 1})) == pytest.approx(
-        [60] * len(fits), abs=1
-    )
+def test_a_first_case_gives_one_unbroken_trajectory(exact):
+    fit = calibrate(Problem(exact, first_case="2020-01-25"), 1)
+    rates = dict(zip(SIDARTHE.parameter_names, fit.parameters[0, 0], strict=True))
+    grown = simulate(SIDARTHE, {"susceptible": 60_359_999, "undetected_ill": 1}, rates, 30)
+    assert list(grown.iloc[-1]) == pytest.approx(fit.initial[0], rel=1e-4)
+    assert fit.errors(exact).max(axis=None) < 0.5
+
+
+def test_a_rule_can_count_infections_or_act_all_year(reference):
+    detected, infections = (run(reference, Policy(reopen_below=250, sees_all=k)) for k in (0, 1))
+    # In a growing wave, infections pass any threshold before the cases that they become.
+    assert infections.closed[0].idxmax() < detected.closed[0].idxmax()
+    resting, watchful = (run(reference, Policy(close_above=20, all_year=k)) for k in (0, 1))
+    assert not resting.closed[0][:"2020-09"].any()
+    assert list(watchful.closed[0][:5]) == [False, False, False, True, True]
 
 
 @pytest.mark.parametrize(
@@ -263,6 +342,7 @@ def test_a_first_case_can_be_imposed(exact):
         (lambda data: Problem(data.drop(DAYS[9])), "every day"),
         (lambda data: Problem(data.assign(icu=np.nan)), "every day"),
         (lambda data: Problem(data, first_case="2020-03-01"), "before the data"),
+        (lambda data: Problem(data, infections=0), "between 0 and the population"),
         (lambda data: calibrate(Problem(data), 0), "1 repeat"),
         (lambda data: calibrate(Problem(data), optimiser="cmaes"), "Did you mean 'cma'"),
         (lambda _: Policy(15), "cannot have 15 open days"),

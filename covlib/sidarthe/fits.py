@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,13 @@ from covlib.dates import Day, as_day
 from covlib.engine.model import Floats, Values
 from covlib.engine.solve import integrate
 from covlib.engine.symbolic import next_generation_matrix
-from covlib.sidarthe.model import INFECTED, POPULATION, SIDARTHE
+from covlib.results import Result
+from covlib.sidarthe.model import EVER_INFECTED, INFECTED, POPULATION, SIDARTHE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SAME_COST = 1e-4  # relative; searches that end at one optimum agree far more closely
 
 
 def interval_of_day(starts: pd.DatetimeIndex, days: pd.DatetimeIndex) -> Any:
@@ -42,9 +48,9 @@ def _r0_formula() -> Callable[..., Floats]:
     return sp.lambdify(sp.symbols(SIDARTHE.parameter_names), entry, [np], cse=True)
 
 
-@dataclass(frozen=True)
-class Fits:
-    """An ensemble of calibrations. The first axis of each array is the fit."""
+@dataclass(frozen=True, repr=False)
+class Fits(Result):
+    """Calibrations of SIDARTHE. The first axis of each array is the fit."""
 
     initial: Floats  # fits × states
     parameters: Floats  # fits × intervals × parameters
@@ -52,18 +58,56 @@ class Fits:
     days: pd.DatetimeIndex
     cost: Floats
     seconds: Floats  # of processor time
+    converged: Any = False  # whether each search ended at an optimum, or ran out of steps
 
     def __len__(self) -> int:
         return len(self.cost)
 
+    def _headline(self) -> str:
+        return f"{len(self)} fits at {len(self.optima())} costs, from {self.cost.min():.4g}"
+
+    def _overview(self) -> pd.DataFrame:
+        infections = self.series(*EVER_INFECTED).iloc[-1]
+        columns = {"cost": self.cost, "converged": self.converged, "first_r0": self.r0.iloc[0]}
+        return pd.DataFrame(columns).assign(infections=infections).rename_axis("fit")
+
+    def plot(self) -> "Figure":
+        """The fitted series, a line a fit."""
+        from covlib.views import style
+
+        titles = {"active": "Active cases", "icu": "In intensive care", "dead": "Dead"}
+        figure, axes = style.small_multiples(titles.values(), columns=3, height=2.4)
+        for name, axis in zip(titles, axes.values(), strict=True):
+            axis.plot(self.series(name), linewidth=0.8)
+            style.count_axis(axis)
+        figure.supxlabel(style.date_label(self.days))
+        figure.supylabel("Persons")
+        return figure
+
     def select(self, which: Any) -> "Fits":
         """The fits picked by a mask or a list of positions."""
         arrays = ("initial", "parameters", "cost", "seconds")
-        return replace(self, **{name: getattr(self, name)[which] for name in arrays})
+        picked = {name: getattr(self, name)[which] for name in arrays}
+        return replace(self, **picked, converged=np.broadcast_to(self.converged, len(self))[which])
 
-    def good(self) -> "Fits":
-        """The fits within twice the best cost; the others stopped in a poor local minimum."""
-        return self.select(self.cost <= 2 * self.cost.min())
+    def good(self, within: float = 2) -> "Fits":
+        """The fits whose cost is at most `within` times the best."""
+        return self.select(self.cost <= within * self.cost.min())
+
+    def optima(self) -> "Fits":
+        """One fit for each distinct cost, best first."""
+        order = np.argsort(self.cost, kind="stable")
+        return self.select(order[np.diff(np.log(self.cost[order]), prepend=-np.inf) > _SAME_COST])
+
+    def named(self, name: str) -> dict[str, "Fits"]:
+        """Each optimum alone, best first: `name`, then "`name` 2" and so on."""
+        optima = self.optima()
+        return {f"{name} {k + 1}" if k else name: optima.select([k]) for k in range(len(optima))}
+
+    def errors(self, observed: pd.DataFrame) -> pd.DataFrame:
+        """Root mean squared error in % of each series' peak: a row a fit, a column a series."""
+        squares = {name: self.series(name).sub(observed[name], axis=0) ** 2 for name in observed}
+        return 100 * pd.DataFrame({k: v.mean() for k, v in squares.items()}) ** 0.5 / observed.max()
 
     def frozen(self, interval: int, until: Day) -> "Fits":
         """The same fits, had the rates of `interval` (counted from 1) lasted to `until`."""

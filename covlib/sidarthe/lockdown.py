@@ -1,7 +1,8 @@
 """Seasonal contagion and intermittent lockdown in SIDARTHE, after Simoni et al. (2020)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,18 @@ from numpy.typing import NDArray
 from covlib.engine.model import Floats
 from covlib.engine.solve import integrate
 from covlib.errors import InputError
-from covlib.sidarthe.fits import total
+from covlib.sidarthe.fits import Fits
 from covlib.sidarthe.model import CONTAGION, SIDARTHE
 
 PROJECTED_DAYS = pd.date_range("2020-06-24", "2022-06-30", name="date")
+"""From the last fitted day to the end of the paper's projections."""
 FIRST_AUTUMN = pd.Timestamp("2020-10-01")
+"""The first day on which the paper's policies may act."""
 _WINTER_DAYS = 182  # from 1 October to 1 April
-_SUMMER_MONTHS = (6, 7, 8, 9)  # no policy acts
+_SUMMER_MONTHS = (6, 7, 8, 9)  # the paper's policies rest
 _DAYS_TO_CLOSE, _DAYS_TO_REOPEN = 3, 7
+_COUNTED = SIDARTHE.series_matrix(["icu", "dead", "cases", "susceptible"]).T.copy()
+_Name = TypeVar("_Name")
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,8 @@ class Season:
         return pd.Series(((1 + rise) * (1 - fall) / 4).sum(axis=0), days)
 
 
-# The paper's words describe two-month ramps that begin on those dates. Its formula does not.
 SEASONS = {"prose": Season(delay=30, width=15), "literal": Season(delay=0, width=60)}
+"""The paper's words describe two-month ramps that begin on those dates. Its formula does not."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +48,16 @@ class Policy:
     """Close after three days above `close_above` new detected cases.
 
     Then repeat a cycle that ends with `open_days` open days or, if `reopen_below` is given,
-    stay closed until seven days in a row are below it.
+    stay closed until seven days in a row are below it. With `sees_all` the rule counts new
+    infections instead, detected or not. It rests from June to September, unless `all_year`.
     """
 
     open_days: int = 0
     cycle_days: int = 14
     close_above: float = 500
     reopen_below: float | None = None
+    sees_all: bool = False
+    all_year: bool = False
 
     def __post_init__(self) -> None:
         if self.cycle_days < 1 or not 0 <= self.open_days <= self.cycle_days:
@@ -79,6 +87,14 @@ class Projection:
         """From the first autumn, so that the tail of the first wave does not count."""
         return self.icu.loc[FIRST_AUTUMN:].max()
 
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """Each fit's `icu_peak`, `days_closed` and `deaths` over the projection."""
+        deaths = self.dead.iloc[-1] - self.dead.iloc[0]
+        return pd.DataFrame(
+            {"icu_peak": self.icu_peak, "days_closed": self.closed.sum(), "deaths": deaths}
+        )
+
     def mean_spells(self) -> pd.DataFrame:
         """Each fit's mean open and closed spell, in days, of those wholly inside a season."""
         acts = ~self.closed.index.month.isin(_SUMMER_MONTHS)
@@ -90,7 +106,7 @@ class Projection:
             whole = acts[begin] & (summer_days[begin] == summer_days[end])
             spells = [(end - begin)[whole & (closed[begin] == kind)] for kind in (False, True)]
             means.append([days.mean() if len(days) else np.nan for days in spells])
-        return pd.DataFrame(means, columns=["open", "closed"])
+        return pd.DataFrame(means, self.closed.columns, ["open", "closed"])
 
 
 def regimes(parameters: Floats) -> tuple[Floats, Floats, Floats]:
@@ -107,45 +123,66 @@ def regimes(parameters: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def project(
-    start: Floats, parameters: Floats, policies: Mapping[str, Policy], season: Season
-) -> dict[str, Projection]:
+    start: Floats,
+    parameters: Floats,
+    policies: Mapping[_Name, Policy],
+    season: Season,
+    names: Sequence[str] | None = None,
+) -> dict[_Name, Projection]:
     """Run every policy on every fit, from its state on the first of `PROJECTED_DAYS`.
 
     `start` is fits × states and `parameters` fits × intervals × parameters. Each day is opened or
-    closed on the cases of the days before it.
+    closed on the cases of the days before it. `names` label the fits.
     """
     summer, winter, lockdown = regimes(parameters)
-    rules = np.array(
-        [[p.open_days, p.cycle_days, p.close_above, p.reopen_below] for p in policies.values()],
-        float,
-    )
-    open_days, cycle_days, close_above, reopen_below = rules.T[..., None]
-    on_cycle = np.isnan(reopen_below)
+    rules = np.array([astuple(policy) for policy in policies.values()], float)
+    open_days, cycle_days, close_above, reopen_below, sees_all, all_year = rules.T[..., None]
+    on_cycle, in_summer = np.isnan(reopen_below), all_year > 0
 
     shape = len(policies), len(start)
     state = np.broadcast_to(start, (*shape, start.shape[-1]))
-    icu, dead, cases = np.empty((3, len(PROJECTED_DAYS), *shape))
-    closed: NDArray[np.bool_] = np.zeros(icu.shape, bool)
+    counts = np.empty((len(PROJECTED_DAYS) + 1, *shape, len(_COUNTED.T)))
+    counts[0] = state @ _COUNTED
+    closed: NDArray[np.bool_] = np.zeros((len(PROJECTED_DAYS), *shape), bool)
     days_above, days_below, days_in_force = np.zeros((3, *shape), int)
     weights = season.winter_weight(PROJECTED_DAYS)
     for day, (month, weight) in enumerate(zip(PROJECTED_DAYS.month, weights, strict=True)):
-        icu[day], dead[day], cases[day] = (total(state, name) for name in ("icu", "dead", "cases"))
         if month in _SUMMER_MONTHS:
-            days_above, days_below, days_in_force = np.zeros((3, *shape), int)
-        else:
-            in_force = (days_in_force > 0) | (days_above >= _DAYS_TO_CLOSE)
-            in_force &= days_below < _DAYS_TO_REOPEN
-            closed_part = days_in_force % cycle_days < cycle_days - open_days
-            closed[day] = in_force & (closed_part | ~on_cycle)
-            days_in_force = (days_in_force + 1) * in_force
+            for counter in (days_above, days_below, days_in_force):
+                counter *= in_summer
+        in_force = (days_in_force > 0) | (days_above >= _DAYS_TO_CLOSE)
+        in_force &= days_below < _DAYS_TO_REOPEN
+        closed_part = days_in_force % cycle_days < cycle_days - open_days
+        closed[day] = in_force & (closed_part | ~on_cycle)
+        days_in_force = (days_in_force + 1) * in_force
         rates = np.where(closed[day, ..., None], lockdown, summer + weight * (winter - summer))
         state = integrate(SIDARTHE, state, rates[..., None, :])[..., -1, :]
-        new_cases = total(state, "cases") - cases[day]
+        counts[day + 1] = state @ _COUNTED
+        rise = counts[day + 1] - counts[day]
+        new_cases = np.where(sees_all, -rise[..., 3], rise[..., 2])
         days_above = (days_above + 1) * (new_cases > close_above)
         days_below = (days_below + 1) * (new_cases < reopen_below)
+    tables = [*np.moveaxis(counts[:-1, ..., :3], -1, 0), closed]
     return {
-        name: Projection(
-            *(pd.DataFrame(table[:, row], PROJECTED_DAYS) for table in (icu, dead, cases, closed))
-        )
+        name: Projection(*(pd.DataFrame(table[:, row], PROJECTED_DAYS, names) for table in tables))
         for row, name in enumerate(policies)
     }
+
+
+def run_policies(
+    fits: Mapping[str, Fits], policies: Mapping[_Name, Policy], season: Season
+) -> dict[_Name, Projection]:
+    """`project` for single fits by name, such as those of `Fits.named`. They become the columns."""
+    start = np.array([fit.states[0, -1] for fit in fits.values()])
+    parameters = np.array([fit.parameters[0] for fit in fits.values()])
+    return project(start, parameters, policies, season, list(fits))
+
+
+def policy_outcomes(fits: Mapping[str, Fits], policies: Mapping[str, Policy]) -> pd.DataFrame:
+    """The `icu_peak`, `days_closed` and `deaths` of every `policy`, `season` and `fit`."""
+    parts = {
+        (name, reading): future.outcomes
+        for reading, season in SEASONS.items()
+        for name, future in run_policies(fits, policies, season).items()
+    }
+    return pd.concat(parts, names=["policy", "season", "fit"]).reset_index()

@@ -10,12 +10,16 @@ from covlib.engine.model import Definition, Flow, Model, Parameter, State
 POPULATION = 60_360_000
 INFECTED = ("undetected_mild", "detected_mild", "undetected_ill", "detected_ill", "critical")
 UNDETECTED = ("undetected_mild", "undetected_ill")
+"""The infected states that no bulletin counts."""
+EVER_INFECTED = (*INFECTED, "healed_detected", "healed_undetected", "deceased")
+"""Every state but the susceptible."""
 CONTAGION = (
     "contagion_undetected_mild",
     "contagion_undetected_ill",
     "contagion_detected_mild",
     "contagion_detected_ill",
 )
+"""The four rates that seasons and lockdowns change."""
 # In the calibration each key equals its value.
 TIED = {
     "contagion_detected_ill": "contagion_detected_mild",
@@ -113,3 +117,4 @@ SIDARTHE = Model(
         "recovered": ("healed_detected",),
     },
 )
+"""Nine states and thirteen flows, in persons and days."""
