@@ -184,7 +184,9 @@
     new ResizeObserver(redraw).observe(panels);
   }
 
-  const startAll = () => document.querySelectorAll(".explorer").forEach(start);
+  window.covlibDrawing = { add, draw }; // region.js draws the same panels
+
+  const startAll = () => document.querySelectorAll(".explorer[data-explorer]").forEach(start);
   if (document.readyState === "loading") document.addEventListener("DOMContentLoaded", startAll);
   else startAll();
 })();

@@ -8,13 +8,11 @@ from typing import Any
 
 import nbformat
 import pandas as pd
-from myst_parser.mdit_to_docutils.base import default_slugify
 
 from covlib.datasets.sources import sources
 from covlib.files import PROJECT
-from covlib.publishing.claims import VERDICTS, published_claims
-from covlib.publishing.prose import as_text
 from covlib.publishing.reference import api_reference
+from covlib.publishing.scorecard import scorecard_values
 from covlib.views.markdown import markdown_table
 
 _LIBRARIES = (
@@ -32,7 +30,6 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
     """The values that pages write as `{{ name }}`. Findings always come from the real data."""
     stored = PROJECT / "data" / "estimates"
     claims = pd.read_csv(stored / "claims.csv", dtype=str) if simulated else all_claims(results)
-    claims = claims[claims["chapter"].isin(results)].fillna("")
     notebooks = {
         name: nbformat.read(folder / f"{name}.ipynb", as_version=4)
         for name, folder in results.items()
@@ -43,19 +40,15 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         table = (stored if simulated else folder / "estimates") / f"{name}_findings.csv"
         if table.exists():
             findings[name] = dict(pd.read_csv(table, dtype=str).itertuples(index=False))
-    counts = claims["verdict"].value_counts()
     return {
         **findings,
-        "claim_count": len(claims),
-        "tally": {verdict.replace(" ", "_"): int(counts.get(verdict, 0)) for verdict in VERDICTS},
+        **scorecard_values(claims, titles),
         "provenance": (
             "This copy of the book was built on simulated data, so the results on this page are "
             "not from its chapters. They are stored from a run on the real data."
             if simulated
             else "The results on this page come from running the chapters on the real data."
         ),
-        "tally_table": _tally(claims, titles),
-        "scorecard": {name: _scorecard(name, rows) for name, rows in claims.groupby("chapter")},
         "api": api_reference(),
         "data_sources": _source_table(),
         "versions": markdown_table(
@@ -71,33 +64,6 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
             ),
         ),
     }
-
-
-def _tally(claims: pd.DataFrame, titles: Mapping[str, str]) -> str:
-    counts = pd.crosstab(claims["chapter"], claims["verdict"])
-    counts = counts.reindex(claims["chapter"].unique(), columns=VERDICTS, fill_value=0)
-    rows = [(f"[{titles[name]}]({name}.ipynb)", *row) for name, row in counts.iterrows()]
-    return markdown_table(
-        ["Chapter", *map(str.capitalize, VERDICTS)], [*rows, ("All", *counts.sum())]
-    )
-
-
-def _scorecard(chapter: str, claims: pd.DataFrame) -> str:
-    sections = {f"{chapter}.{k}": claim.section for k, claim in published_claims(chapter).items()}
-    rows = []
-    for row in claims.itertuples():
-        anchor = default_slugify(sections.get(row.id) or "The claims")
-        note = as_text(f"Holds if {row.rule} · {row.reason}" if row.rule else row.reason)
-        rows.append(
-            (
-                f"[{as_text(row.claim)}]({chapter}.ipynb#{anchor}) <small>{note}</small>",
-                as_text(row.published),
-                as_text(row.ours) or "–",
-                f'<span class="verdict {row.verdict.replace(" ", "-")}">{row.verdict}</span>',
-            )
-        )
-    table = markdown_table(["Claim", "Published", "Ours", "Verdict"], rows)
-    return f":::{{div}} scorecard\n{table}\n:::"
 
 
 def _source_table() -> str:
