@@ -141,8 +141,10 @@
     const spec = JSON.parse(root.dataset.explorer);
     const model = spec.model && new Function(spec.model.code)();
 
-    // Without the attribute, JupyterLab takes the arrow keys for itself.
+    // JupyterLab would take the arrow keys and the focus for itself.
     const form = add(root, "form", { "data-lm-suppress-shortcuts": "true" });
+    form.addEventListener("focusin", (event) => event.stopPropagation());
+    form.addEventListener("click", (event) => event.target.focus());
     const controls = spec.sliders.map(({ label, low, high, step, value, labels }) => {
       const row = add(form, "label", {}, label);
       const shown = add(row, "span");

@@ -13,13 +13,12 @@ from IPython import get_ipython
 from IPython.display import display
 from IPython.utils.capture import capture_output
 from matplotlib.figure import Figure
-from nbformat import NotebookNode
 from threadpoolctl import threadpool_limits
 
 from covlib.datasets.sources import HOW_TO_GET_DATA, choose_data, files_of
 from covlib.errors import InputError
 from covlib.files import writing_to
-from covlib.publishing import exercises, outputs
+from covlib.publishing import checks, outputs
 from covlib.publishing.claims import Alternatives, Finding, Value, score, with_unit
 from covlib.publishing.tables import write_csv
 from covlib.views.explorer import Explorer
@@ -57,7 +56,9 @@ class Chapter:
         self._answers: dict[str, tuple[float, float]] = {}
         _use_one_blas_thread()
         if not self._results and (shell := get_ipython()):
-            shell.input_transformers_cleanup.append(exercises.SkipUntouchedStarters(name))
+            from covlib.publishing.exercises import SkipUntouchedStarters
+
+            shell.input_transformers_cleanup.append(SkipUntouchedStarters(name))
         if self.simulated:
             notice = (
                 f'<p class="simulated"><strong>Simulated data.</strong> {_NOTICES[self.data]}</p>'
@@ -85,7 +86,7 @@ class Chapter:
         elif share_as:
             (whole,) = outputs.as_figures([still])
             shared = self._folder("figures") / f"{share_as}.html"
-            shared.write_text(whole.data["text/html"], encoding="utf-8")
+            shared.write_text(whole["data"]["text/html"], encoding="utf-8")
         _show(still, words)
 
     def table(
@@ -158,15 +159,17 @@ class Chapter:
 
     def answer(self, name: str, value: float, tolerance: float = 0.02) -> None:
         """End a solution with its number. `tolerance` is how far, relatively, a student may be."""
-        exercises.prove_check(name, float(value), tolerance)
+        checks.prove_check(name, float(value), tolerance)
         self._answers[name] = float(value), tolerance
 
     def check(self, name: str, value: Any) -> None:
         """Tell a student whether `value` answers the exercise, for these data and parameters."""
+        from covlib.publishing.exercises import solution_code  # slow to import, and builds skip it
+
         if value is ...:
-            print(exercises.UNFILLED)
+            print(checks.UNFILLED)
             return
-        code = exercises.solution_code(self.name, name)
+        code = solution_code(self.name, name)
         try:
             with capture_output():
                 exec(code, sys._getframe(1).f_globals | {"chapter": self})
@@ -175,7 +178,7 @@ class Chapter:
                 f"The check could not work out the answer ({type(error).__name__}). It needs the "
                 "chapter's own results: restart the kernel and run every cell above this one."
             ) from None
-        print(exercises.verdict(value, *self._answers[name]))
+        print(checks.verdict(value, *self._answers[name]))
 
     def _folder(self, name: str) -> Path:
         folder = Path(str(self._results)) / name
@@ -200,6 +203,6 @@ def _use_one_blas_thread() -> None:
         threadpool_limits(1, user_api="blas")
 
 
-def _show(*shown: NotebookNode) -> None:
+def _show(*shown: outputs.Output) -> None:
     for output in shown:
-        display(output.data, metadata=output.metadata, raw=True)
+        display(output["data"], metadata=output["metadata"], raw=True)

@@ -1,4 +1,4 @@
-"""Students' copies of the notebooks, and the check of a student's number.
+"""Students' copies of the notebooks, and the code that their checks run.
 
 The right number depends on the data and the parameters, so none is stored. The check works it out
 by running the exercise's solution, unseen, on the student's own results.
@@ -6,50 +6,18 @@ by running the exercise's solution, unseen, on the student's own results.
 
 import ast
 import json
-import math
 import zlib
 from pathlib import Path
-from typing import Any
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT
+from covlib.publishing.checks import UNFILLED
 from covlib.publishing.notebooks import chapter_names, read_notebook, tags
 
-RIGHT = "Right."
-UNFILLED = "Replace each ... with your own code, then run this cell again."
-
-
-def verdict(given: Any, right: float, tolerance: float) -> str:
-    """What to tell the student. It never holds the right number."""
-    try:
-        number = float(given)
-    except (TypeError, ValueError):
-        return f"The answer is one number, and yours is a {type(given).__name__}."
-    if not math.isfinite(number):
-        return f"Not yet: {number} is not a finite number. Look for a missing value."
-
-    def near(value: float) -> bool:
-        return abs(value - right) <= tolerance * abs(right)
-
-    if near(number):
-        return RIGHT
-    if near(100 * number) or near(number / 100):
-        return f"Not yet: {number:g} is out by a factor of 100. Is it a share or a percentage?"
-    return f"Not yet: {number:g} is too {'high' if number > right else 'low'}. Try the hint."
-
-
-def prove_check(name: str, right: float, tolerance: float) -> None:
-    """Fail unless the check takes the right number, and refuses one a fifth away on either side."""
-    miss = abs(right) / 5 or 1
-    taken = [verdict(right + error, right, tolerance) == RIGHT for error in (-miss, 0, miss)]
-    if taken != [False, True, False]:
-        raise ValueError(
-            f"The check {name!r} cannot tell right from wrong with the answer {right} and the "
-            f"tolerance {tolerance}. It needs a finite number, and a tolerance under 0.2."
-        )
+_FOLD, _FOLD_END = "<details><summary><b>Show the hint</b></summary>\n\n", "\n\n</details>"
 
 
 def solutions(notebook: NotebookNode) -> dict[str, str]:
@@ -93,11 +61,19 @@ def remove_solutions(notebook: NotebookNode, book: Path, chapter: str) -> None:
     for cell in notebook.cells:
         if "solution" not in tags(cell):
             cells.append(cell)
-        if "hint" in tags(cell) and not cell.source.startswith("<details>"):
-            cell.source = f"<details><summary>Hint</summary>\n\n{cell.source}\n\n</details>"
+        if "hint" in tags(cell):
+            cell.source = folded_hint(cell.source)
         if "exercise" in tags(cell) and not has_starters:
             cells.append(new_code_cell("# Your answer"))
     notebook.cells = cells
+
+
+def folded_hint(text: str) -> str:
+    return _FOLD + bare_hint(text) + _FOLD_END
+
+
+def bare_hint(text: str) -> str:
+    return text.removeprefix(_FOLD).removesuffix(_FOLD_END)
 
 
 class SkipUntouchedStarters:

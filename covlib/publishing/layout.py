@@ -5,9 +5,10 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from nbformat import NotebookNode
+from nbformat import NotebookNode, from_dict
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
+from covlib.publishing.exercises import bare_hint, folded_hint
 from covlib.publishing.notebooks import tags
 from covlib.publishing.outputs import as_figures, marks
 
@@ -51,8 +52,8 @@ def for_download(notebook: NotebookNode) -> NotebookNode:
             marks(output).pop("explorer", None)
         if cell.cell_type == "markdown":
             cell.source = _LINK_IN_BOOK.sub(r"\1", cell.source)
-        if label := next((tag for tag in tags(cell) if tag in ("hint", "predict")), None):
-            cell.source = _labelled(label, cell.source)
+        if "hint" in tags(cell):
+            cell.source = folded_hint(cell.source)
     title, cells = _split_title(alone.cells)
     answer, cells = _take(cells, "answer")
     alone.cells = [*title, *answer, new_markdown_cell(_FIXED), *cells]
@@ -67,8 +68,10 @@ def for_reading(notebook: NotebookNode) -> NotebookNode:
     )
     notices = []
     for cell in cells:
+        if "hint" in tags(cell):
+            cell.source = bare_hint(cell.source)
         if cell.cell_type == "code":
-            outputs = list(as_figures(cell.outputs))
+            outputs = from_dict(list(as_figures(cell.outputs)))
             notices += [_html(out.data["text/html"]) for out in outputs if "notice" in marks(out)]
             cell.outputs = [out for out in outputs if "notice" not in marks(out)]
     cells = list(_with_setup_tagged(cells))
@@ -78,10 +81,6 @@ def for_reading(notebook: NotebookNode) -> NotebookNode:
     opening = [*notices, *([time] if answer else []), *_framed(answer), *_framed(lead)]
     page.cells = [*title, *opening, *_with_asides_folded(cells)]
     return page
-
-
-def _labelled(label: str, text: str) -> str:
-    return text if text.startswith(("*", "<")) else f"**{label.capitalize()}.** {text}"
 
 
 def _html(source: str) -> NotebookNode:

@@ -10,28 +10,27 @@ from collections.abc import Iterable, Iterator
 from html import escape
 from typing import Any
 
-from nbformat import NotebookNode
-from nbformat.v4 import new_output
-
 from covlib.files import PROJECT
+
+Output = dict[str, Any]  # not nbformat's class, which would cost every chapter a second to import
 
 _KEY = "covlib"
 _DENSITY = 1.5  # pixels of a picture to one of the screen
 
 
-def html_output(html: str, text: str, **marks: Any) -> NotebookNode:
+def html_output(html: str, text: str, **marks: Any) -> Output:
     data = {"text/html": html, "text/plain": text}
-    return new_output("display_data", data, metadata={_KEY: marks} if marks else {})
+    return _output(data, {_KEY: marks} if marks else {})
 
 
-def captioned(body: str, caption: str) -> NotebookNode:
+def captioned(body: str, caption: str) -> Output:
     html = f'<figure class="result">{body}<figcaption>{escape(caption)}</figcaption></figure>'
     return html_output(html, caption)
 
 
 def picture(
     png: bytes, alt: str, caption: str, explorer: dict[str, Any] | None = None
-) -> list[NotebookNode]:
+) -> list[Output]:
     marks = {"caption": caption}
     if explorer:
         marks["explorer"] = json.dumps(explorer, separators=(",", ":"), allow_nan=False)
@@ -39,23 +38,23 @@ def picture(
     data = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
     metadata = {"image/png": {"width": width, "alt": alt}, _KEY: marks}
     return [
-        new_output("display_data", data, metadata=metadata),
+        _output(data, metadata),
         html_output(f"<p><em>{escape(caption)}</em></p>", caption, repeats_caption=True),
     ]
 
 
-def marks(output: NotebookNode) -> dict[str, Any]:
+def marks(output: Output) -> dict[str, Any]:
     return output.get("metadata", {}).get(_KEY, {})
 
 
-def add_sliders(still: NotebookNode) -> None:
+def add_sliders(still: Output) -> None:
     """Give an explorer's picture the site's own script, which JupyterLab and VS Code will run."""
     sheet, script = static_text("explorer.css"), static_text("explorer.js")
-    still.data["text/html"] = f"<style>{sheet}</style>{_body(still)}<script>{script}</script>"
-    del still.metadata[_KEY]
+    still["data"]["text/html"] = f"<style>{sheet}</style>{_body(still)}<script>{script}</script>"
+    del still["metadata"][_KEY]
 
 
-def as_figures(outputs: Iterable[NotebookNode]) -> Iterator[NotebookNode]:
+def as_figures(outputs: Iterable[Output]) -> Iterator[Output]:
     """The outputs, with each picture and its caption as one HTML figure."""
     for output in outputs:
         if "caption" in marks(output):
@@ -70,9 +69,13 @@ def static_text(*names: str) -> str:
     return "\n".join(file.read_text(encoding="utf-8") for file in files if file.exists())
 
 
-def _body(output: NotebookNode) -> str:
-    source, alt = f"data:image/png;base64,{output.data['image/png']}", output.data["text/plain"]
-    image = f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%">'
+def _output(data: dict[str, str], metadata: dict[str, Any]) -> Output:
+    return {"output_type": "display_data", "data": data, "metadata": metadata}
+
+
+def _body(output: Output) -> str:
+    png, alt = output["data"]["image/png"], escape(output["data"]["text/plain"])
+    image = f'<img src="data:image/png;base64,{png}" alt="{alt}" style="max-width:100%">'
     if description := marks(output).get("explorer"):
         return f'<div class="explorer" data-explorer="{escape(description)}">{image}</div>'
     return image

@@ -18,6 +18,13 @@ from covlib.publishing.summary import all_claims
 from covlib.publishing.tables import write_csv
 
 _MANIFEST = ".covlib-files"  # what a build wrote, so that the next one replaces nothing else
+# Spares Jupyter Book its garbage collection, and a slow grammar that jsonschema can do without.
+_JUPYTER_BOOK = """import atexit, gc, sys
+gc.set_threshold(200_000)
+atexit.register(gc.freeze)
+sys.modules["rfc3987_syntax"] = None
+from jupyter_book.cli.main import main
+main()"""
 
 
 def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
@@ -77,8 +84,17 @@ def sign(site: Path, foreign: Set[str] = frozenset()) -> None:
 
 
 def _compile(stage: Path) -> Path:
-    entry = "from jupyter_book.cli.main import main; main()"
-    command = [sys.executable, "-c", entry, "build", str(stage), "-W", "-n", "-q", "--keep-going"]
+    command = [
+        sys.executable,
+        "-c",
+        _JUPYTER_BOOK,
+        "build",
+        str(stage),
+        "-W",
+        "-n",
+        "-q",
+        "--keep-going",
+    ]
     environment = {**os.environ, "PYTHONUTF8": "1", "NO_COLOR": "1"}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
     if done.returncode:

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from covlib.engine.javascript import to_javascript
-from covlib.engine.model import Model, Values
 from covlib.views import style
+
+if TYPE_CHECKING:
+    from covlib.engine.model import Model, Values
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class InPageModel:
     `daily` and the row number `day`; see `to_javascript`.
     """
 
-    model: Model
-    initial: Values
+    model: "Model"
+    initial: "Values"
     daily: pd.DataFrame
     rules: Mapping[str, str]
     curves: Sequence[str]
@@ -184,6 +185,8 @@ def _edges(curve: str, band: str) -> list[str]:
 
 
 def _describe(run: InPageModel, sliders: list[str]) -> dict[str, Any]:
+    from covlib.engine.javascript import to_javascript  # with SymPy, which not every chapter needs
+
     names = run.model.parameter_names
     given = run.daily[run.daily.columns.intersection(names)]
     table = run.daily.assign(**dict(zip(names, run.model.parameter_array(given).T, strict=True)))
