@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from covlib import InputError, fit_secird, load_bulletin, paper_area, secird
+from covlib.datasets import published_table
 from covlib.secird.sample import true_outbreaks
 
 
@@ -43,6 +44,15 @@ def test_the_survey_baseline_has_the_surveys_infections(real_data):
     fit = secird.fit_baseline("Survey", "Lombardia", "real")
     assert fit.infected["2020-07-15"] == pytest.approx(0.075, abs=0.002)
     assert secird.fit_checks(fit, load_bulletin("Lombardia"))["worst_error_pct"] < 5
+
+
+def test_the_reference_fit_is_the_one_that_the_authors_stored(real_data):
+    for _, stored in published_table("secird_stored_fits").iterrows():
+        fit = secird.fit_baseline("Reference", stored["region"], "real")
+        assert fit.squares.iloc[0] == pytest.approx(stored["opening_squares"], rel=1e-4)
+        peak = (fit.trajectory["ward"] + fit.trajectory["icu"]).max()
+        assert peak == pytest.approx(stored["peak_beds"], rel=0.015)
+        assert fit.trajectory["dead"]["2020-07-20"] == pytest.approx(stored["deaths"], rel=0.015)
 
 
 def test_a_survey_share_is_always_feasible():

@@ -29,6 +29,7 @@ from .figures import draw_series as draw_series
 from .figures import rt_figure as rt_figure
 from .figures import series_figure as series_figure
 from .figures import summary_figure as summary_figure
+from .formula import generation_days as generation_days
 from .formula import rt_formula as rt_formula
 from .identifiability import window_experiments as window_experiments
 from .model import ASYMPTOMATIC_SHARE as ASYMPTOMATIC_SHARE

@@ -84,7 +84,8 @@ def areas_figure(
 
     Without `reported` the curves are taken as Rt, and share a scale that ends at 6.
     """
-    figure, axes = style.small_multiples(curves, sharey=reported is None)
+    # Fixed margins: finding them for so many panels would take longer than all the fits.
+    figure, axes = style.small_multiples(curves, sharey=reported is None, layout="none")
     for name, axis in axes.items():
         if reported is None:
             draw_rt(axis, curves[name])
@@ -100,8 +101,6 @@ def areas_figure(
     figure.supxlabel(style.date_label(next(iter(curves[name].values())).index))
     figure.supylabel(label)
     style.legend_above(figure)
-    # Fixed margins: finding them for so many panels would take longer than all the fits.
-    figure.set_layout_engine("none")
     inch = 1 / figure.get_figheight()
     left, gap = (0.07, 0.12) if reported is None else (0.11, 0.36)
     figure.subplots_adjust(left, 0.55 * inch, 0.985, 1 - 0.6 * inch, gap, 0.42)

@@ -1,11 +1,13 @@
-"""The reproduction number of a SECIRD model, written out for the page."""
+"""What a SECIRD model's next-generation matrix gives: the formula of Rt and the generation time."""
 
 from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from covlib.engine import symbolic
 from covlib.engine.model import Model
+from covlib.secird.windows import WindowFit
 
 
 def rt_formula(model: Model) -> str:
@@ -35,6 +37,19 @@ R_t = {tex(exposure)} \biggl[ &{free} \\ &+ {isolated} \biggr].
 \end{{aligned}}
 $$
 """
+
+
+def generation_days(fit: WindowFit) -> float:
+    """The mean time from an infection to those it causes, with the first step's parameters."""
+    values = {
+        sp.Symbol(name): value for name, value in {**fit.seed, **fit.parameters.iloc[0]}.items()
+    }
+    new, moves = (
+        np.array(matrix.xreplace(symbolic.definitions(fit.model)).xreplace(values), float)
+        for matrix in symbolic.next_generation(fit.model)
+    )
+    time_spent = np.linalg.inv(moves)
+    return float((new @ time_spent @ time_spent)[0, 0] / (new @ time_spent)[0, 0])
 
 
 def _in_shares(product: sp.Expr) -> sp.Expr:
