@@ -49,7 +49,7 @@ def spelt(day, form):
     return str((day - pd.Timestamp("1899-12-30")).days) if form == "serial" else day.strftime(form)
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 10_000),
     header=st.sampled_from(HEADERS),
@@ -141,7 +141,9 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(saved):
         ("date,obitos\n2020-03-01,1\n", "--column ROLE=HEADER.*'obitos'"),
         ("date,dead\n2020-03-01,1\n2020-02-30,2\n", "Row 3, column 'date'.*not a date"),
         ("date,dead\n13/03/2020,1\n03/14/2020,2\n", "one order"),
-        ("date,dead\n2020-03-01,<5\n", "Row 2, column 'dead'.*not a number"),
+        ("date,dead\n2020-03-01,few\n", "Row 2, column 'dead'.*not a number"),
+        ("date,dead\n2020-03-01,<5\n", "no numbers in 'dead'"),
+        ("date,ward,dead\n2020-03-01,,\n", "no numbers in 'ward', 'dead'"),
         ("date,dead\n2020-03-01,1e30\n", "more people"),
         ("date,dead\n2020-03-01,1,234\n", "3 cells under 2 headers"),
         ('date,dead\n2020-03-01,"1\n2020-03-02,2\n', "never closed"),

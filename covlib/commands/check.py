@@ -5,32 +5,55 @@ import sys
 from typing import Any
 
 from covlib.commands.reading import add_reading
-from covlib.reading.counts import Counts, read_counts
+from covlib.commands.regions import for_each_region, stacked
+from covlib.errors import InputError
+from covlib.publishing.tables import write_csv
+from covlib.reading.counts import Counts, read_regions
+from covlib.reading.findings import told_once
+from covlib.reading.wording import listed
 from covlib.text import quoted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a CSV, TSV or xlsx file")
-    parser.add_argument("--region", help="the region to read, if the file has several")
+    parser.add_argument(
+        "--region",
+        action="append",
+        dest="regions",
+        metavar="NAME",
+        help="the region to read, if the file has several; may be repeated, or be all",
+    )
     add_reading(parser)
 
 
-def run(file: str, **reading: Any) -> None:
-    counts = read_counts(file, **reading)
-    print(counts.table.to_csv(float_format="%.12g", lineterminator="\n"), end="", flush=True)
-    print(describe(counts), file=sys.stderr)
-    counts.refuse_if_blocked()
+def run(file: str, regions: list[str] | None = None, **reading: Any) -> None:
+    results = for_each_region(read_regions(file, regions, **reading))
+    tables = {name: counts.table for name, counts in results.items()}
+    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
+    write_csv(stacked(tables) if several else next(iter(tables.values())), sys.stdout, digits=12)
+    sys.stdout.flush()
+    print("\n\n".join(map(describe, results.values())), file=sys.stderr)
+    refusals = []
+    for name, counts in results.items():
+        try:
+            counts.refuse_if_blocked()
+        except InputError as error:
+            refusals.append(f"{quoted(name)}: {error}" if several else str(error))
+    if refusals:
+        raise InputError("\n".join(refusals))
 
 
 def describe(counts: Counts) -> str:
-    """What was read, and each finding but those that refuse a fit."""
+    """What was read, and each kind of finding but those that refuse a fit."""
     first, last = counts.table.index[[0, -1]]
     roles = ", ".join(f"{role} = {quoted(header)}" for role, header in counts.columns.items())
     lines = [
         f"Read {quoted(counts.name)}: {len(counts.table)} dates, {first.date()} to {last.date()}.",
         f"Columns: {roles}.",
     ]
+    if counts.unused:
+        lines.append(f"Not used: {listed(counts.unused)}.")
     if absent := [name for name, series in counts.table.items() if series.isna().all()]:
         lines.append(f"No series for {', '.join(absent)}. --column ROLE=HEADER names a column.")
-    lines += [str(finding) for finding in counts.findings if not finding.blocks]
+    lines += told_once(finding for finding in counts.findings if not finding.blocks)
     return "\n".join(lines if counts.findings else [*lines, "Nothing odd was found."])

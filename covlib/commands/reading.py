@@ -25,3 +25,23 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--dates", choices=orders, help="how to read 01/02/2020, if no row settles it")
     add("--decimal", choices=("point", "comma"), help="how to read 1.234, if no row settles it")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode (cp1252)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook (the first with dates)")
+    add(
+        "--where",
+        action="append",
+        metavar="HEADER=VALUE",
+        help="keep only those rows; may be repeated",
+    )
+    add(
+        "--pivot",
+        metavar="NAMES=VALUES",
+        help="make a column of each name in the column NAMES, from the counts in VALUES",
+    )
+    add("--sum", action="store_true", default=None, help="add up the rows that share a date")
+    add("--absent", choices=["zero"], help="read a day with no row, or no new count, as none")
+    for flag, what in (
+        ("--spread", "share it among the earlier days"),
+        ("--remove", "take it out"),
+    ):
+        text = f"a dump in a running total: {what}; may be repeated"
+        add(flag, action="append", metavar="[ROLE=]DATE", help=text)

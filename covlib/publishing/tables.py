@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ import pandas as pd
 _FORMULA = re.compile(r"(?![+-]?[\d.]+(e[+-]?\d+)?$)\s*[=+\-@]")
 
 
-def write_csv(table: pd.DataFrame | pd.Series, path: Path, digits: int = 8) -> None:
+def write_csv(table: pd.DataFrame | pd.Series, path: Path | TextIO, digits: int = 8) -> None:
     """Write a table, with its index if that has a name. Formula-like text gets a leading quote."""
     frame = pd.DataFrame(table).reset_index(drop=not any(table.index.names))
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):

@@ -1,6 +1,7 @@
 """Dates, numbers and names as people type them into cells."""
 
 import datetime
+import math
 import re
 import unicodedata
 from contextlib import suppress
@@ -9,12 +10,15 @@ from functools import cache
 import pandas as pd
 
 from covlib.errors import InputError, unknown_name
+from covlib.reading.wording import listed
 from covlib.text import name_key, quoted
 
 DATE_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 DECIMAL_MARKS = {"point": (".", ","), "comma": (",", ".")}  # with the thousands mark of each
 BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "nd", "n.d.", "n/d"}
 BLANKS |= {"n.a.", "-", "--", "–", "—", ".", "..", "...", "…", "?", ":", "\\n"}
+
+WITHHELD = -math.inf  # a count that is not given, but is not none either: it spoils any sum
 
 _LONGEST = 60  # characters in a date or a number
 _YEARS = range(1900, 2101)
@@ -27,11 +31,23 @@ _NUMBERS = {
     )
     for name, (mark, group) in DECIMAL_MARKS.items()
 }
+_CODE = re.compile(
+    r"[<≤]=? ?\d{1,3}|1 ?(-|–|to) ?\d|[-−]9(,?9)+([.,]0+)?|\*+|\[?[cx]\]?|suppressed", re.IGNORECASE
+)
+_WEEK = re.compile(r"((?:19|20)\d\d)[-/_ ]?(K?W|S|)(\d\d?)", re.IGNORECASE)
+_WEEK_WORDS = re.compile("week|woche|kw|settiman|seman|semain|vecka|tyd")
 _PLAIN_SIGNS = str.maketrans("−’", "-'")
 
 
 def is_date(text: str) -> bool:
     return any(_date(text, order) for order in DATE_ORDERS)
+
+
+def is_spelt_date(text: str) -> bool:
+    """A date or a week that could not as well be a count, as a spreadsheet's day number could."""
+    if text.replace(".", "", 1).isdigit() and len(text.split(".")[0]) != 8:
+        return False
+    return bool(_WEEK.fullmatch(text)) or is_date(text)
 
 
 def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
@@ -40,7 +56,8 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
         raise unknown_name("date order", order, DATE_ORDERS)
     texts = list(column.unique())
     orders = [order] if order else list(DATE_ORDERS)
-    readings = {name: [_date(text, name) for text in texts] for name in orders}
+    spelt = _as_weeks(texts, column) or texts
+    readings = {name: [_date(text, name) for text in spelt] for name in orders}
     complete = {name: list(filter(None, days)) for name, days in readings.items() if all(days)}
     if not complete:
         name = min(readings, key=lambda name: readings[name].count(None))
@@ -60,7 +77,42 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
                     f"The dates in column {quoted(column.name)} are ambiguous: {quoted(text)} may "
                     f"be {one} or {another}, and no other row settles it. Give {flags}."
                 )
-    return pd.to_datetime(column.map(dict(zip(texts, first, strict=True)))).dt.as_unit("ns")
+    days = pd.to_datetime(pd.Series(first, texts)).dt.as_unit("ns")
+    _refuse_swapped(days, column)
+    return column.map(days)
+
+
+def _as_weeks(texts: list[str], column: pd.Series) -> list[str]:
+    """2020-40 and 202040 as 2020-W40, where they cannot be months, or days such as 200314."""
+    weeks = [week for text in texts if (week := _WEEK.fullmatch(text.removesuffix(".0")))]
+    if not weeks or len(weeks) < len(texts):
+        return []
+    named = _WEEK_WORDS.search(name_key(column.name)) or all(week[2] for week in weeks)
+    if not named and max(int(week[3]) for week in weeks) <= 12:
+        problem = "may be a month or a week. Name the column 'week', or write it as 2020-03-31"
+        raise _bad_cell(column, texts[0], problem)
+    if not named and any(week[0].isdigit() and int(week[1]) <= 2012 for week in weeks):
+        return []
+    return [f"{week[1]}-W{week[3]:0>2}" for week in weeks]
+
+
+def _refuse_swapped(days: pd.Series, column: pd.Series) -> None:
+    """A spreadsheet that expects the other order swaps day and month wherever it can."""
+
+    def in_order(dates: pd.Series) -> bool:
+        return bool(dates.is_monotonic_increasing or dates.is_monotonic_decreasing)
+
+    if len(days) < 8 or in_order(days):
+        return
+    mended = days.map(lambda d: d.replace(month=d.day, day=d.month) if d.day <= 12 else d)
+    if in_order(mended):
+        text = (mended != days).idxmax()
+        problem = (
+            f"is probably {mended[text]:%Y-%m-%d}. The dates are out of order, and day and month "
+            "look swapped up to the 12th of each month, as a spreadsheet does when it expects the "
+            "other order. Import the original again with this column as text"
+        )
+        raise _bad_cell(column, text, problem)
 
 
 def parse_numbers(
@@ -69,12 +121,15 @@ def parse_numbers(
     """Text to numbers, NaN where blank, and a note for each column whose mark had to be inferred.
 
     A column's own cells settle its decimal mark, or else those of the other columns. If none
-    does, 1.234 is a thousand and more among `counts`, and an error otherwise.
+    does, 1.234 is a thousand and more among `counts`, and an error otherwise. Among `counts`,
+    a code such as <5 or -999 gives `WITHHELD`.
     """
     if decimal and decimal not in DECIMAL_MARKS:
         raise unknown_name("decimal mark", decimal, DECIMAL_MARKS)
     marks = [decimal] if decimal else list(DECIMAL_MARKS)
-    readings = {header: _readings(column, marks) for header, column in table.items()}
+    codes = {h: list(filter(_CODE.fullmatch, c.unique())) for h, c in table.items() if counts}
+    withheld = table.isin(codes)
+    readings = {h: _readings(column[~withheld[h]], marks) for h, column in table.items()}
     settled = {next(iter(found)) for found in readings.values() if len(found) == 1}
     numbers, notes = {}, []
     for header, found in readings.items():
@@ -95,7 +150,12 @@ def parse_numbers(
                 problem = "is ambiguous. Give --decimal point or --decimal comma"
                 raise _bad_cell(table[header], example, problem)
         numbers[header] = table[header].map(values).astype(float)
-    return pd.DataFrame(numbers, table.index), notes
+    if coded := [header for header in codes if codes[header]]:
+        notes.append(
+            f"Read as missing: {listed(sorted(set().union(*codes.values())), 4)}, in "
+            f"{withheld.sum(axis=None)} of the cells of {listed(coded)}."
+        )
+    return pd.DataFrame(numbers, table.index).mask(withheld, WITHHELD), notes
 
 
 def _mixes_plain(values: dict[str, float]) -> bool:
@@ -165,6 +225,10 @@ def _spelt_date(text: str, order: str) -> datetime.date:
     if len(year) not in (2, 4):
         raise ValueError(text)
     return datetime.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+
+
+def month_number(text: str) -> str:
+    return _months().get(name_key(text), text) if text[:1].isalpha() else text
 
 
 @cache

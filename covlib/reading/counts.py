@@ -1,54 +1,42 @@
-"""A user's counts: read, checked, and turned into the series that the model can fit."""
+"""A user's counts: the steps from a file to checked series, and their result."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from covlib.dates import Day, as_day
 from covlib.errors import InputError, unknown_name
-from covlib.reading import anomalies
-from covlib.reading.roles import ROLES, Columns, assign_roles, select_region
-from covlib.reading.spreadsheet import Sheet, read_sheet
-from covlib.text import quoted
+from covlib.reading import anomalies, checks, parts, repairs, shapes
+from covlib.reading.cells import WITHHELD, parse_numbers
+from covlib.reading.findings import Finding, Log, told_once
+from covlib.reading.headers import ADMISSIONS, COUNTED, DAILY_OF, OCCUPANCY, ROLES
+from covlib.reading.places import Places
+from covlib.reading.repairs import TOTAL_OF, Days
+from covlib.reading.roles import assign_roles, given_roles, no_counts, settle_ambiguous, suggestions
+from covlib.reading.spreadsheet import Sheet, Source, read_sheet
+from covlib.reading.wording import Pairs, listed
+from covlib.results import Result
+from covlib.text import plain, quoted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SERIES = ["home", "ward", "icu", "dead"]
-ADMISSIONS = ["admissions", "icu_admissions"]
 MAX_COUNT = 10_000_000_000
 
-_DAILY_ROLE = {"dead": "new_deaths", "cases": "new_cases"}
-_OCCUPANCY = ("home", "active", "ward", "hospital", "icu")
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
-
-
-class Finding(NamedTuple):
-    """Something odd in a table. One that `blocks` would make a fit meaningless."""
-
-    kind: str
-    column: str
-    date: pd.Timestamp | None
-    message: str
-    blocks: bool = False
-
-    def __str__(self) -> str:
-        place = [f"Column {quoted(self.column)}"] if self.column else []
-        place += [f"{self.date:%Y-%m-%d}"] if self.date else []
-        return f"{', '.join(place)}: {self.message}" if place else self.message
-
-
-@dataclass(frozen=True, eq=False)
-class Counts:
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts(Result):
     """One region's series by reported date, NaN where missing, and how they were come by.
 
-    `table` has home, ward, icu and dead, and hospital, active or cases where these stand in,
-    then any admissions. `series` has all that the file holds or implies, and no empty column.
-    In both, dead and cases are running totals, and admissions are since the last report.
+    `table` is what SECIRD is fitted to: home, ward, icu and dead, and hospital, active or cases
+    where these stand in; then any admissions, as reported. `series` has all that the file holds or
+    implies, each day as it was known on that day, with admissions since the last count before.
+    In both, dead and cases are running totals.
     """
 
     name: str
@@ -56,262 +44,266 @@ class Counts:
     columns: dict[str, str]  # the header of each role
     findings: list[Finding]
     series: pd.DataFrame
-
-    @property
-    def doubtful(self) -> pd.DataFrame:
-        """Like `series`: why a report is in doubt (jump, dump, fall, incomplete), or ""."""
-        return anomalies.doubtful_reports(self.series)
+    unused: list[str] = field(default_factory=list)  # headers
 
     @property
     def checks(self) -> pd.DataFrame:
         """The findings as a table."""
-        table = pd.DataFrame(self.findings, columns=Finding._fields)
+        table = pd.DataFrame(self.findings, columns=Finding._fields).drop(columns="size")
         return table.assign(date=pd.to_datetime(table["date"]))
 
+    @property
+    def notes(self) -> list[str]:
+        """The findings in words, each kind once."""
+        return told_once(self.findings)
+
+    @property
+    def doubtful(self) -> pd.DataFrame:
+        """Like `series`, with "" or a doubt: jump, redefined, dump, fall or incomplete."""
+        return anomalies.doubtful_reports(self.series)
+
     def refuse_if_blocked(self) -> None:
-        if causes := [f"\n  {finding}" for finding in self.findings if finding.blocks]:
+        if causes := [finding for finding in self.findings if finding.blocks]:
             # In a chapter this message is all that the user sees.
-            causes += [f"\n  {f}" for f in self.findings if f.kind in ("fall", "duplicate")][:5]
+            causes += [f for f in self.findings if f.kind in ("fall", "duplicate")]
+            lines = "".join(f"\n  {line}" for line in told_once(causes))
             raise InputError(
-                f"These counts cannot be fitted as they stand.{''.join(causes)}\n"
+                f"These counts cannot be fitted as they stand.{lines}\n"
                 "If the columns do hold what their roles say, fit with --force."
             )
+
+    def plot(self) -> "Figure":
+        """A panel for each series, with a cross on each doubtful report."""
+        from covlib.views import style
+
+        figure, axes = style.small_multiples(list(self.series), columns=2)
+        doubtful = self.doubtful != ""
+        for name, axis in axes.items():
+            axis.plot(self.series[name], ".", ms=3)
+            axis.plot(self.series[name].where(doubtful[name]), "x", color=style.RED)
+            axis.set(ylabel="Persons", ylim=(0, None))
+            style.date_axis(axis)
+        figure.supxlabel(style.date_label(self.series.index))
+        figure.suptitle(plain(self.name), parse_math=False)
+        return figure
+
+    def _headline(self) -> str:
+        first, last = self.table.index[[0, -1]]
+        return (
+            f"{plain(self.name)}, {first:%Y-%m-%d} to {last:%Y-%m-%d}: {', '.join(self.series)}; "
+            f"{len(self.notes)} note{'s' * (len(self.notes) != 1)}"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.series
 
 
 def read_counts(
     source: Source,
     region: str | None = None,
-    columns: Columns | None = None,
+    columns: Pairs | None = None,
     *,
     start: Day | None = None,
     end: Day | None = None,
-    mask: Iterable[Day] | Day | None = None,
+    mask: Days = None,
     dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    where: Pairs | None = None,
+    pivot: str | None = None,
+    sum: bool = False,
+    absent: str | None = None,
+    spread: Days = None,
+    remove: Days = None,
 ) -> Counts:
     """Read a CSV, TSV or xlsx file, or a DataFrame. The manual's page on files has the rules."""
-    sheet = read_sheet(source, encoding)
-    roles = assign_roles(sheet, columns or ())
-    name = region or ""
-    if "region" in roles:
-        name, sheet = select_region(sheet, roles["region"], region)
-    name = name or ("the table" if isinstance(source, pd.DataFrame) else Path(source).name)
-    reported = _reported(sheet, roles, dates, decimal)
-    roles = {r: header for r, header in roles.items() if r in ("date", "region", *reported)}
-
-    findings: list[Finding] = []
-    reported = _one_row_a_day(reported, roles, findings)
-    values = _with_totals(reported, roles, findings)
-    headers = {
-        total: roles[daily] for total, daily in _DAILY_ROLE.items() if daily in roles
-    } | roles
-    values = _masked(values, mask, findings)
-    table = _masked(_series(values, headers, findings), mask, [])
-    sums = {"hospital": table["ward"] + table["icu"]}
-    series = table.combine_first(values).combine_first(pd.DataFrame(sums))
-    if {"home", "active"} & set(values):  # who is ill now says more, and is what the paper fits
-        table, values = (t.drop(columns="cases", errors="ignore") for t in (table, values))
-    findings += _wrong_kinds(values, headers)
-    findings += _odd_days(values, headers)
-
-    first = table.index[0] if not start else as_day(start, "start")
-    last = table.index[-1] if not end else as_day(end, "end")
-    if table[first:last].isna().all(axis=None):
-        raise InputError(
-            f"There are no counts from {first:%Y-%m-%d} to {last:%Y-%m-%d}. The table runs from "
-            f"{table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}."
-        )
-    table = table[first:last]
-    findings = [f for f in findings if f.date is None or first <= f.date <= last]
-    findings += _gaps(values[first:last], headers)
-    findings += [Finding("reading", "", None, note) for note in sheet.notes]
-    findings.sort(key=lambda f: (not f.blocks, f.date or pd.Timestamp.min))
-    return Counts(name, table, roles, findings, series[first:last].dropna(axis=1, how="all"))
+    shape = {"encoding": encoding, "sheet": sheet, "where": where, "pivot": pivot, "sum": sum}
+    cells = {"dates": dates, "decimal": decimal, "absent": absent}
+    days = {"start": start, "end": end, "mask": mask, "spread": spread, "remove": remove}
+    options: dict[str, Any] = shape | cells | days
+    return _Reader(source, columns, **options).read(region)
 
 
 def read_regions(
     source: Source, regions: Iterable[str] | None = None, **reading: Any
 ) -> dict[str, Callable[[], Counts]]:
-    """For each region, or `all`, a call that reads it, so that one can fail alone."""
-    asked = list(regions or ())
-    if "all" in map(str.lower, asked):
-        sheet = read_sheet(source, reading.get("encoding"))
-        header = assign_roles(sheet, reading.get("columns") or ()).get("region")
-        asked = sorted(filter(None, sheet.cells[header].unique())) if header else []
-    if len(asked) > 1:
-        return {name: partial(read_counts, source, name, **reading) for name in asked}
-    counts = read_counts(source, *asked, **reading)
-    return {counts.name: lambda: counts}
+    """For each region, or `all`, a call that gives its counts, so that one can fail alone."""
+    reader, asked = _Reader(source, **reading), []
+    for region in regions or ():
+        asked += reader.places.names() if region.lower() == "all" else [region]
+    if len(asked) < 2:
+        counts = reader.read(asked[0] if asked else None)
+        return {counts.name: lambda: counts}
+    jobs: dict[str, Callable[[], Counts]] = {}
+    for region in asked:
+        if not (found := reader.places.find(region)):
+            raise InputError("No column is known to hold regions: give --column region=HEADER.")
+        jobs.setdefault(found[1], partial(reader.read, region))
+    return jobs
 
 
-def _reported(
-    sheet: Sheet, roles: dict[str, str], dates: str | None, decimal: str | None
-) -> pd.DataFrame:
-    """The numbers of each role that is needed and not blank throughout."""
-    counted = {role: header for role, header in roles.items() if role in ROLES[2:]}
-    table = sheet.by_date(roles["date"], list(counted.values()), dates, decimal)
-    for header, column in table.items():
-        if len(huge := column[column.abs() > MAX_COUNT]):
-            problem = f"{huge.iloc[0]:g} is more people than there are."
-            raise InputError(str(Finding("", header, huge.index[0], problem)))
-    table = table.set_axis(list(counted), axis="columns").dropna(axis="columns", how="all")
-    if table.empty:
-        raise InputError(f"There are no numbers in {', '.join(map(quoted, counted.values()))}.")
-    spare = [daily for total, daily in _DAILY_ROLE.items() if total in table]
-    return table.drop(columns=spare, errors="ignore")
+@dataclass
+class _Reader:
+    """A file, opened once, and how to read any region of it."""
 
+    source: Source
+    columns: Pairs | None = None
+    start: Day | None = None
+    end: Day | None = None
+    mask: Days = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    where: Pairs | None = None
+    pivot: str | None = None
+    sum: bool = False
+    absent: str | None = None
+    spread: Days = None
+    remove: Days = None
 
-def _one_row_a_day(
-    table: pd.DataFrame, roles: dict[str, str], findings: list[Finding]
-) -> pd.DataFrame:
-    days = table.groupby("date")
-    rows, disputed = days.size(), days.nunique() > 1
-    if disputed.any(axis="columns").sum() > max(3, len(rows) / 2):
-        raise InputError(
-            f"Most dates in column {quoted(roles['date'])} stand more than once with different "
-            f"counts, first {disputed.any(axis='columns').idxmax():%Y-%m-%d}. If the rows are of "
-            "several places, name their column with --column region=HEADER; else add them up."
+    def __post_init__(self) -> None:
+        if self.absent and self.absent != "zero":
+            raise unknown_name("reading of absent days", str(self.absent), ["zero"])
+        first = as_day(self.start, "start") if self.start else None
+        self.period = slice(first, as_day(self.end, "end") if self.end else None)
+        self.given, notes = given_roles(self.columns)
+        sheet = read_sheet(
+            self.source, self.encoding, self.sheet, filter(None, self.given.values())
         )
-    for day, count in rows[rows > 1].items():
-        unclear = ", ".join(quoted(roles[role]) for role in table if disputed.at[day, role])
-        outcome = f"They differ in {unclear}, left out that day." if unclear else "They agree."
-        findings.append(
-            Finding("duplicate", roles["date"], day, f"duplicate date, in {count} rows. {outcome}")
+        sheet.notes.extend(notes)
+        self.places = Places(shapes.keep_where(sheet, self.where), self.given.get("region"))
+
+    def read(self, region: str | None) -> Counts:
+        name, place, sheet = self.places.select(str(region or ""), self.sum)
+        sheet = shapes.pivoted(shapes.with_dates_down(sheet, self.given), self.pivot, self.given)
+        roles = assign_roles(sheet, self.given)
+        unused = [h for h in sheet.labels if h and h not in (place, *roles.values())]
+        if not set(roles) & set(COUNTED):
+            raise no_counts(sheet, unused)
+        log = Log(roles | ({"region": place} if place else {}), self.period)
+        is_frame = isinstance(self.source, pd.DataFrame)
+        if name and not place and (unused or not is_frame):
+            message = f"No region column was found, so {quoted(name)} only labels the counts."
+            log.say("label", "", f"{message} --column region=HEADER names one.")
+
+        counts = self._kinds_checked(self._by_day(sheet, unused, log), log)
+        columns = {
+            r: log.headers[r] for r in ROLES if r in (*counts, *ROLES[:2]) and r in log.headers
+        }
+        table, series = self._series(counts, log)
+        if hint := suggestions(unused, [*columns, *self.given]):
+            log.say("unused", "", f"More columns may hold counts. {hint}")
+        findings = log.findings + [Finding("reading", "", None, note) for note in sheet.notes]
+        findings.sort(key=lambda f: (not f.blocks, f.date or pd.Timestamp.min))
+        name = name or (
+            "the table" if isinstance(self.source, pd.DataFrame) else Path(self.source).name
         )
-    return days.first().mask(disputed)
+        unused += [header for role, header in log.headers.items() if header not in columns.values()]
+        return Counts(name, table, columns, findings, series, list(dict.fromkeys(unused)))
 
+    def _by_day(self, sheet: Sheet, unused: list[str], log: Log) -> pd.DataFrame:
+        """The numbers of each role that has any, in one row a date."""
+        headers = {role: header for role, header in log.headers.items() if role in COUNTED}
+        rows, days = sheet.dated_rows(log.headers["date"], list(headers.values()), self.dates)
+        numbers, notes = parse_numbers(rows[list(headers.values())], self.decimal)
+        sheet.notes.extend(notes)
+        counts = numbers.set_axis(days).set_axis(list(headers), axis="columns")
+        for role, column in counts.items():
+            if len(huge := column[(column.abs() > MAX_COUNT) & (column > WITHHELD)]):
+                problem = f"{huge.iloc[0]:g} is more people than there are."
+                raise InputError(str(Finding("", headers[role], huge.index[0], problem)))
+        counts = counts.loc[:, (counts > WITHHELD).any()]
+        if counts.empty:
+            raise InputError(f"There are no numbers in {listed(headers.values())}.")
 
-def _with_totals(
-    table: pd.DataFrame, roles: dict[str, str], findings: list[Finding]
-) -> pd.DataFrame:
-    """Daily counts added up, and without the negative counts that are not corrections."""
-    values = {}
-    totals = {daily: total for total, daily in _DAILY_ROLE.items()}
-    for role, column in table.items():
-        outcome = "It is kept, as a correction." if role in totals else "It is left out."
-        for day, count in column[column < 0].items():
-            message = f"negative count, {count:,.0f}. {outcome}"
-            findings.append(Finding("negative", roles[role], day, message))
-        if role not in totals:
-            values[role] = column.mask(column < 0)
-            continue
-        known = column.dropna()
-        unreported = anomalies.unreported_counts(known)
-        values[totals[role]] = column.add(unreported, fill_value=0).cumsum()
-        for day, count in unreported.items():
-            message = (
-                "this number is too small to cover the gap before it. So that the gap does not "
-                f"count as zero, the total from here on includes an estimated {count:,.0f}."
+        labels = rows[unused].set_axis(days)
+        labels = labels[parts.telling_apart(counts, labels)]
+        unused[:] = [header for header in unused if header not in labels]
+        if not labels.shape[1]:
+            checks.wrong_year(days, rows.index, log)
+        if self.sum:
+            counts = parts.by_part(counts, labels, log)
+            largest = counts.clip(lower=0).groupby("part").sum().sum(axis="columns").idxmax()
+            example = counts.xs(largest, level="part")
+        else:
+            counts = example = parts.one_row_a_day(counts, labels, log)
+        changed = settle_ambiguous(example.where(example > WITHHELD), self.given, log)
+        log.headers = {changed.get(role, role): header for role, header in log.headers.items()}
+        counts = counts.rename(columns=changed)
+        counts = parts.added_up(counts, log) if self.sum else counts
+        counts = repairs.absent_as_zero(counts, log) if self.absent else counts
+        checks.gaps(repairs.masked(counts, self.mask), log)
+        return repairs.without_non_counts(counts, log)
+
+    def _kinds_checked(self, counts: pd.DataFrame, log: Log) -> pd.DataFrame:
+        """One column a series. A wrong one blocks a fit, or is left out if it is an extra."""
+        checks.disagreements(counts, log)
+        counts = counts.drop(
+            columns=[DAILY_OF[r] for r in DAILY_OF if r in counts], errors="ignore"
+        )
+        checks.not_persons(counts, log)
+        extras = {
+            *ADMISSIONS,
+            *(("cases", "new_cases") if {"home", "active"} & set(counts) else ()),
+        }
+        extras = extras - set(self.given) if set(counts) - extras else set()
+        log.headers |= {TOTAL_OF[role]: log.headers[role] for role in TOTAL_OF if role in counts}
+        for role, column in counts.items():
+            # A total is judged without the days that the user has masked.
+            judged = repairs.masked(column.to_frame(), self.mask)[role]
+            if wrong := checks.wrong_kind(role, judged):
+                kind, message = wrong
+                if role in extras:
+                    counts, message = counts.drop(columns=role), f"{message} It is not used."
+                log.say(kind, role, message, blocks=role not in extras)
+        return counts
+
+    def _series(self, counts: pd.DataFrame, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `table` and the `series` of `Counts`."""
+        values = repairs.as_totals(counts, not self.absent, log)
+        values = repairs.without_steps(values, self.remove, False, log)
+        values = repairs.without_steps(values, self.spread, True, log)
+        values = repairs.masked(values, self.mask, log)
+        series = repairs.masked(repairs.completed(values, log), self.mask)
+        for role in series.columns.intersection(ADMISSIONS):
+            total = series[role].dropna()
+            series[role] = total - total.shift(fill_value=0)
+        if series[self.period].isna().all(axis=None):
+            first, last = series.index[[0, -1]]
+            raise InputError(
+                f"There are no counts from {self.period.start or first:%Y-%m-%d} to "
+                f"{self.period.stop or last:%Y-%m-%d}. The table runs from {first:%Y-%m-%d} to "
+                f"{last:%Y-%m-%d}."
             )
-            findings.append(Finding("gap", roles[role], day, message))
-        if anomalies.looks_cumulative(known) or _only_rises(known):
-            message = (
-                "hardly ever falls, so it looks like a running total, not daily counts. "
-                f"If it is one, give --column {totals[role]}=HEADER."
-            )
-            findings.append(Finding("total as daily", roles[role], None, message, True))
-        message = "added up from the first row, so the total leaves out whatever came before."
-        findings.append(Finding("reading", roles[role], None, message))
-    return pd.DataFrame(values)
+
+        # These two are known only in hindsight, so `series` goes without them.
+        early = anomalies.zeros_before_reporting(values.filter(OCCUPANCY))
+        log.habit("zero", early, "the zeros before the first count are read as no report.")
+        values = values.mask(early.reindex(columns=values.columns, fill_value=False))
+        repeated = anomalies.repeated_reports(values)
+        message = "the last report is only repeated: the counts move weekly, or on some days of "
+        log.habit("repeated", repeated, f"{message}each week. Those days are read as no report.")
+        values = values.mask(repeated)
+        checks.odd_days(values, log)
+        table = _model_table(values, repairs.completed(values, Log(log.headers, self.period)))
+        admitted = counts.filter(ADMISSIONS).where(values.filter(ADMISSIONS).notna())[self.period]
+        table = repairs.masked(table, self.mask)[self.period]
+        table = table.join(admitted.dropna(axis="columns", how="all"))
+        return table, series[self.period].dropna(axis="columns", how="all")
 
 
-def _only_rises(known: pd.Series) -> bool:
-    return len(known) >= 28 and known.is_monotonic_increasing and known.nunique() > 14
-
-
-def _masked(
-    table: pd.DataFrame, mask: Iterable[Day] | Day | None, findings: list[Finding]
-) -> pd.DataFrame:
-    """Without the days of each [ROLE=]DATE[..DATE]."""
-    table = table.copy()
-    entries = mask if isinstance(mask, Iterable) and not isinstance(mask, str) else [mask or ""]
-    for entry in filter(None, (part.strip() for e in entries for part in str(e).split(","))):
-        role, _, period = entry.rpartition("=")
-        if role and role not in ROLES[2:]:
-            raise unknown_name("role", role, ROLES[2:])
-        role = {daily: total for total, daily in _DAILY_ROLE.items()}.get(role, role)
-        days = [as_day(day, "A masked day") for day in period.split("..", 1)]
-        if table[days[0] : days[-1]].empty:
-            raise InputError(f"The mask {entry!r} covers no row of the table.")
-        table.loc[days[0] : days[-1], [name for name in table if role in ("", name)]] = np.nan
-        findings.append(Finding("masked", "", None, f"Masked, as asked: {entry}."))
-    return table
-
-
-def _series(values: pd.DataFrame, headers: dict[str, str], findings: list[Finding]) -> pd.DataFrame:
-    """The model's four series, from sums where need be, and the sums that cannot be split."""
-    known = values.reindex(columns=[*_OCCUPANCY, "dead", "cases"])
-
-    def remainder(whole: str, part: pd.Series, kind: str, what: str) -> pd.Series:
-        rest = known[whole] - part
-        for day in rest.index[rest < 0]:
-            message = (
-                f"{known.at[day, whole]:,.0f} is below the {part[day]:,.0f} {what}, whom it should "
-                f"include ({kind}). The difference is left out."
-            )
-            findings.append(Finding(kind, headers[whole], day, message))
-        return rest.mask(rest < 0)
-
-    icu = f"of {quoted(headers.get('icu'))}"
-    ward = remainder("hospital", known["icu"], "ICU above hospital", icu)
-    beds = known["hospital"].fillna(known["ward"] + known["icu"])
-    home = remainder("active", beds, "hospital above active", "in hospital")
-    table = known[SERIES].fillna({"ward": ward, "home": home})
+def _model_table(reported: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
+    """The model's four series, and the sums that cannot be split into them."""
+    given = reported.reindex(columns=[*OCCUPANCY, "cases"])
     unsplit = {
-        "hospital": known["hospital"].where(known["icu"].isna() & known["ward"].isna()),
-        "active": known["active"].where(beds.isna() & known["home"].isna()),
-        "cases": known["cases"],
+        "hospital": given["hospital"].where(given["icu"].isna() & given["ward"].isna()),
+        "active": given["active"].where(known["hospital"].isna() & given["home"].isna()),
     }
+    # Who is ill now says more than who ever was, and is what the paper fits.
+    if not {"home", "active"} & set(reported):
+        unsplit["cases"] = given["cases"]
     # A few odd days of a sum add nothing to its parts.
-    needed = {n: s for n, s in unsplit.items() if s.count() > known[n].count() / 10}
-    return table.assign(**needed).join(values.filter(ADMISSIONS))
-
-
-def _wrong_kinds(values: pd.DataFrame, headers: dict[str, str]) -> Iterator[Finding]:
-    for role, column in values.items():
-        known = column.dropna()
-        if role in _OCCUPANCY and anomalies.looks_cumulative(known):
-            message = (
-                f"hardly ever falls from {known.index[0]:%Y-%m-%d} to {known.index[-1]:%Y-%m-%d}"
-                ", so it looks like a cumulative running total, not occupancy (the people there "
-                f"on the day). Leave it out with --column {role}=."
-            )
-            yield Finding("total as occupancy", headers[role], None, message, True)
-        elif role in _OCCUPANCY and _only_rises(known):
-            message = "never falls. Make sure that it is occupancy, not a cumulative running total."
-            yield Finding("never falls", headers[role], None, message)
-        elif role in _DAILY_ROLE and anomalies.looks_daily(known):
-            falls = known.index[known.diff() < 0]
-            message = (
-                f"falls {len(falls)} times, first on {falls[0]:%Y-%m-%d}, so it looks like daily "
-                f"counts, not a running total. If so, give --column {_DAILY_ROLE[role]}=HEADER."
-            )
-            yield Finding("daily as total", headers[role], None, message, True)
-
-
-def _odd_days(values: pd.DataFrame, headers: dict[str, str]) -> Iterator[Finding]:
-    sums = [whole for whole, part in (("active", "home"), ("hospital", "ward")) if part in values]
-    for role, column in values.drop(columns=sums, errors="ignore").items():
-        if role in _OCCUPANCY:
-            for day, change in anomalies.occupancy_jumps(column).items():
-                yield Finding("jump", headers[role], day, f"jumps by {change:+,.0f} at once.")
-        elif role in _DAILY_ROLE and not anomalies.looks_daily(column):
-            for day, kind, change, usual in anomalies.running_total_anomalies(column).itertuples():
-                message = f"one-day dump of {change:,.0f}, where {usual:,.0f} a day is usual."
-                if kind == "fall":
-                    message = f"the running total falls by {-change:,.0f}."
-                yield Finding(kind, headers[role], day, message)
-
-
-def _gaps(values: pd.DataFrame, headers: dict[str, str]) -> Iterator[Finding]:
-    days = pd.date_range(values.index[0], values.index[-1])
-    if len(absent := days.difference(values.index)):
-        spacing = values.index.to_series().diff().dt.days.median()
-        message = f"{len(absent)} of {len(days)} days missing, first {absent[0]:%Y-%m-%d}."
-        message += f" The rows are mostly {spacing:.0f} days apart." if spacing > 1 else ""
-        yield Finding("missing", headers["date"], None, message)
-    for role, column in values.items():
-        if len(blank := column.index[column.isna()]):
-            message = f"missing in {len(blank)} of {len(column)} rows, first {blank[0]:%Y-%m-%d}."
-            yield Finding("missing", headers[role], None, message)
+    needed = {name: s for name, s in unsplit.items() if s.count() > given[name].count() / 10}
+    return known.reindex(columns=SERIES).assign(**needed)

@@ -12,20 +12,24 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
-from covlib.errors import InputError
-from covlib.reading.cells import BLANKS, is_date, parse_dates, parse_numbers
+from covlib.errors import InputError, unknown_name
+from covlib.reading.cells import BLANKS, is_date, is_spelt_date, parse_dates, parse_numbers
+from covlib.reading.wording import listed
 from covlib.text import name_key, quoted
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 100_000_000  # of an xlsx file
 MAX_ROWS = 500_000
-MAX_COLUMNS = 1_000
+MAX_COLUMNS = 1_000  # besides dates that run across
+MAX_DATES_ACROSS = 10_000
 MAX_CELLS = 10_000_000
 
 _HEAD = 50  # rows among which the header must stand
@@ -38,6 +42,7 @@ _MARKS = {
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _SAVE_AS = "Save the table as CSV or xlsx."
 
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Rows = list[tuple[int, list[str]]]  # each with its number in the file
 
 
@@ -47,15 +52,42 @@ class Sheet:
 
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
+    across: Sequence[str] = ()  # the headers that are dates
+    others: Sequence[str] = ()  # the workbook's other sheets
+
+    def with_cells(self, cells: pd.DataFrame, *notes: str) -> "Sheet":
+        return replace(self, cells=cells, notes=[*self.notes, *notes])
+
+    @property
+    def labels(self) -> list[str]:
+        """The headers that are not dates, and stand once."""
+        headers = self.cells.columns
+        return list(headers[~headers.duplicated(keep=False) & ~headers.isin(self.across)])
+
+    @property
+    def choices(self) -> str:
+        """What there is to choose from, for a message."""
+        headers = self.cells.columns.difference(self.across, sort=False)
+        sheets = f" --sheet reads another sheet: {listed(self.others)}." if self.others else ""
+        return f"The columns are {listed(headers)}.{sheets}"
+
+    def need(self, name: str) -> str:
+        """The header that a user means by `name`."""
+        if (header := self.find(name)) is None:
+            raise InputError(f"There is no column {quoted(name)}. {self.choices}")
+        if list(self.cells).count(header) > 1:
+            raise InputError(f"Column {quoted(header)} stands twice.")
+        return header
+
+    @cached_property
+    def _headers(self) -> dict[str, str]:
+        return {name_key(header): header for header in self.cells.columns[::-1]}
 
     def find(self, *names: str) -> str | None:
         """The header for the first of `names` that has one, in any case and punctuation."""
         for name in names:
-            found = [header for header in self.cells if name_key(header) == name_key(name)]
-            if name in found:
-                return name
-            if found:
-                return found[0]
+            if name_key(name) in self._headers:
+                return name if name in self.cells else self._headers[name_key(name)]
         return None
 
     def by_date(
@@ -72,26 +104,41 @@ class Sheet:
         ambiguous file needs them. Without `counts`, a lone 1.234 is ambiguous too.
         """
         wanted = list(dict.fromkeys(headers))
-        for header in (date, *wanted):
+        rows, days = self.dated_rows(date, wanted, dates)
+        numbers, notes = parse_numbers(rows[wanted], decimal, counts)
+        self.notes.extend(notes)
+        return numbers.set_axis(days).sort_index(kind="stable")
+
+    def dated_rows(
+        self, date: str, headers: list[str], dates: str | None = None
+    ) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
+        """The rows that have a date, in the file's order, and their dates."""
+        for header in (date, *headers):
             if (count := list(self.cells).count(header)) != 1:
                 raise InputError(f"The table needs one column {quoted(header)}, and has {count}.")
-        dated = self.cells[date].str.contains(r"\d")
+        column = self.cells[date]
+        dated = column.isin([text for text in column.unique() if any(map(str.isdigit, text))])
         if not dated.any():
             raise InputError(f"Column {quoted(date)} holds no dates.")
         # A footnote may mention a date, but has nothing in the other cells.
-        empty = self.cells[wanted].isin(BLANKS).all(axis=1)
-        dated[empty] &= self.cells.loc[empty, date].map(is_date).astype(bool)
+        empty = self.cells[headers].isin(BLANKS).all(axis=1)
+        remarks = [t for t in column[empty].unique() if not (is_date(t) or t.isdigit())]
+        dated &= ~(empty & column.isin([text for text in remarks if not is_spelt_date(text)]))
         if skipped := list(self.cells.index[~dated]):
             rows = ", ".join(map(str, skipped[:10])) + (", …" if len(skipped) > 10 else "")
             self.notes.append(f"Left out for want of a date in {quoted(date)}: row {rows}.")
-        days = parse_dates(self.cells.loc[dated, date], dates)
-        numbers, notes = parse_numbers(self.cells.loc[dated, wanted], decimal, counts)
-        self.notes.extend(notes)
-        return numbers.set_axis(pd.DatetimeIndex(days, name="date")).sort_index(kind="stable")
+        if not dated.any():
+            raise InputError(f"There are no numbers in {listed(headers)}.")
+        return self.cells[dated], pd.DatetimeIndex(parse_dates(column[dated], dates), name="date")
 
 
-def read_sheet(source: str | os.PathLike[str] | pd.DataFrame, encoding: str | None = None) -> Sheet:
-    """The table in a file, whose content decides the format, or in a DataFrame."""
+def read_sheet(
+    source: Source, encoding: str | None = None, name: str | None = None, wanted: Iterable[str] = ()
+) -> Sheet:
+    """The table in a file, whose content decides the format, or in a DataFrame.
+
+    Of a workbook's sheets it is that `name`, or else the first with dates and the `wanted` headers.
+    """
     if isinstance(source, pd.DataFrame):
         return _from_frame(source)
     try:
@@ -100,10 +147,11 @@ def read_sheet(source: str | os.PathLike[str] | pd.DataFrame, encoding: str | No
             content = b"".join(islice(blocks, MAX_BYTES // 65_536 + 1))
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
-    _limit(len(content), MAX_BYTES, "bytes")
+    limit(len(content), MAX_BYTES, "bytes")
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content)
+        return _from_workbook(content, name, set(map(name_key, wanted)))
     text, notes = _decode(content, encoding)
+    notes += ["The file is no workbook, so --sheet has no effect."] if name else []
     delimiter = max(",;\t|", key=lambda mark: _likeness(text[:200_000], mark))
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
@@ -117,11 +165,11 @@ def read_sheet(source: str | os.PathLike[str] | pd.DataFrame, encoding: str | No
 
 def _lines(text: str) -> Iterator[str]:
     for line in io.StringIO(text, newline=None):
-        _limit(len(line), 200 * MAX_COLUMNS, "characters in a line")
+        limit(len(line), 200 * MAX_COLUMNS, "characters in a line")
         yield line.rstrip(" \n") + "\n"
 
 
-def _limit(size: int, most: int, what: str) -> None:
+def limit(size: int, most: int, what: str) -> None:
     if size > most:
         raise InputError(f"The file is too large: it has more than {most:,} {what}.")
 
@@ -166,35 +214,29 @@ def _filled(rows: Iterable[Iterable[str]]) -> Rows:
     for number, raw in enumerate(rows, 1):
         row = list(map(str.strip, raw))
         cells += len(row)
-        _limit(cells, MAX_CELLS, "cells")
-        _limit(number, 3 * MAX_ROWS, "rows, empty ones included")  # a sheet has 1,048,576
+        limit(cells, MAX_CELLS, "cells")
+        limit(number, 3 * MAX_ROWS, "rows, empty ones included")  # a sheet has 1,048,576
         while row and not row[-1]:
             row.pop()
         if row:
             kept.append((number, row))
-            _limit(len(row), MAX_COLUMNS, "columns")
-            _limit(len(kept), MAX_ROWS, "rows")
+            limit(len(row), MAX_COLUMNS + MAX_DATES_ACROSS, "columns")
+            limit(len(kept), MAX_ROWS, "rows")
     return kept
 
 
 def _from_rows(rows: Rows, notes: list[str]) -> Sheet:
     if not rows:
         raise InputError("The file is empty.")
-    scores = [_names(row) for _, row in rows[:_HEAD]]
-    if max(scores) < 2:
-        raise InputError(
-            "The file has no header: a row that names two or more columns, separated by commas, "
-            "semicolons or tabs. Dates must run down a column."
-        )
-    # The widest row of names; of equals, the last above the data.
-    place = scores.index(max(scores))
-    while scores[place + 1 : place + 2] == [scores[place]]:
-        place += 1
+    place, across = _header_row([row for _, row in rows[:_HEAD]])
     header, body = rows[place][1], {}
-    _limit(len(header) * len(rows), MAX_CELLS, "cells")
+    if not across:
+        limit(max(len(row) for _, row in rows), MAX_COLUMNS, "columns")
+    limit(len(header) - len(across), MAX_COLUMNS, "columns")
+    limit(len(header) * len(rows), MAX_CELLS, "cells")
     for number, row in rows[place + 1 :]:
         if len(row) > len(header):
-            if any(map(is_date, row[: len(header)])):
+            if across or any(map(is_date, row[: len(header)])):
                 raise InputError(
                     f"Row {number} has {len(row)} cells under {len(header)} headers. Name every "
                     "column, and put quotation marks around a number that has a comma in it."
@@ -206,7 +248,35 @@ def _from_rows(rows: Rows, notes: list[str]) -> Sheet:
         raise InputError("The file has a header and no rows.")
     if repeats := len(rows) - place - 1 - len(body):
         notes.append(f"The header stands again among the rows ({repeats}×) and is passed over.")
-    return Sheet(pd.DataFrame(list(body.values()), list(body), header, dtype=object), notes)
+    if across:  # such a table often leaves its corner empty
+        header = [name or f"column {number}" for number, name in enumerate(header, 1)]
+    return Sheet(pd.DataFrame(list(body.values()), list(body), header, object), notes, across)
+
+
+def _header_row(rows: list[list[str]]) -> tuple[int, list[str]]:
+    """Which row is the header, and the dates in it if they run across."""
+    for place, (row, following) in enumerate(pairwise(rows)):
+        if across := _dates_across(row):
+            if 2 * sum(map(is_spelt_date, following)) < len(across):
+                return place, across
+            break
+    limit(max(map(len, rows)), MAX_COLUMNS, "columns")
+    scores = list(map(_names, rows))
+    if max(scores) < 2:
+        raise InputError(
+            "The file has no header: a row that names two or more columns, separated by commas, "
+            "semicolons or tabs."
+        )
+    # The widest row of names; of equals, the last above the data.
+    place = scores.index(max(scores))
+    while scores[place + 1 : place + 2] == [scores[place]]:
+        place += 1
+    return place, []
+
+
+def _dates_across(row: list[str]) -> list[str]:
+    dates = list(filter(is_spelt_date, row))
+    return dates if len(set(dates)) >= max(3, len(row) / 4) else []
 
 
 def _from_frame(frame: pd.DataFrame) -> Sheet:
@@ -217,7 +287,9 @@ def _from_frame(frame: pd.DataFrame) -> Sheet:
     if frame.empty:
         raise InputError("The table is empty.")
     cells = [list(map(_text, row)) for row in frame.itertuples(index=False)]
-    return Sheet(pd.DataFrame(cells, range(1, len(cells) + 1), list(map(_text, frame)), object))
+    header = list(map(_text, frame))
+    table = pd.DataFrame(cells, range(1, len(cells) + 1), header, object)
+    return Sheet(table, across=_dates_across(header))
 
 
 def _text(value: object) -> str:
@@ -228,16 +300,16 @@ def _text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _from_workbook(content: bytes) -> Sheet:
-    """The first visible sheet that has dates. A formula gives the value that was saved with it."""
+def _from_workbook(content: bytes, name: str | None, wanted: set[str]) -> Sheet:
+    """A formula gives the value that was saved with it."""
     try:
         # zipfile never unpacks more than a part declares, so the declared sizes can be trusted.
         parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
         # A real sheet packs up to some thirty times; a small file that packs far better is bait.
         most = min(MAX_UNPACKED_BYTES, 5_000_000 + 100 * len(content))
-        _limit(sum(part.file_size for part in parts), most, "bytes when unpacked")
+        limit(sum(part.file_size for part in parts), most, "bytes when unpacked")
         layout = [p for p in parts if p.filename.endswith(("styles.xml", "workbook.xml", ".rels"))]
-        _limit(sum(part.file_size for part in layout), MAX_BYTES // 10, "bytes of formatting")
+        limit(sum(part.file_size for part in layout), MAX_BYTES // 10, "bytes of formatting")
         import openpyxl
 
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
@@ -245,16 +317,34 @@ def _from_workbook(content: bytes) -> Sheet:
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for sheet in sheets:
                 sheet.reset_dimensions()  # the size that a sheet states may be wrong
-            dated = (s for s in sheets if _has_dates(islice(s.values, 2 * _HEAD)))
-            chosen = next(dated, sheets[0])
+            if name:
+                named = [s for s in book.worksheets if name_key(s.title) == name_key(name)]
+                if not named:
+                    raise unknown_name("sheet", str(name), book.sheetnames)
+                chosen = max(named, key=lambda sheet: sheet.title == name)
+                chosen.reset_dimensions()
+            else:
+                chosen = sheets[0]
+                best = (False, 0)
+                for sheet in sheets:
+                    if (merit := _merit(islice(sheet.values, 2 * _HEAD), wanted)) > best:
+                        chosen, best = sheet, merit
+                    if best == (True, len(wanted)):
+                        break
             rows = _filled(map(_text, row) for row in chosen.values)
     except InputError:
         raise
     except Exception:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"The file is damaged, or is not an xlsx workbook. {_SAVE_AS}") from None
-    note = f"Of {len(sheets)} sheets, only {quoted(chosen.title)} is read."
-    return _from_rows(rows, [note] if len(sheets) > 1 else [])
+    others = [sheet.title for sheet in sheets if sheet is not chosen]
+    note = (
+        f"Only the sheet {quoted(chosen.title)} is read. --sheet reads another: {listed(others)}."
+    )
+    return replace(_from_rows(rows, [note] if others and not name else []), others=others)
 
 
-def _has_dates(rows: Iterable[Sequence[object]]) -> bool:
-    return sum(any(is_date(_text(cell)) for cell in row[:30]) for row in rows) > 2
+def _merit(rows: Iterable[Sequence[object]], wanted: set[str]) -> tuple[bool, int]:
+    """Whether the first rows of a sheet have dates, and how many of the wanted headers."""
+    cells = [_text(cell) for row in rows for cell in row[:100]]
+    dates = islice((cell for cell in cells if is_date(cell) or is_spelt_date(cell)), 3)
+    return len(list(dates)) == 3, len(wanted.intersection(map(name_key, cells)))

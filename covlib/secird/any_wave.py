@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,9 @@ from covlib.engine.solve import integrate
 from covlib.errors import InputError
 from covlib.secird.model import SECIRD
 from covlib.secird.windows import WINDOW_DAYS, WindowFit, check_undetected, error_of_peak
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 UNDETECTED = 0.6
 WEIGHT_POWER = 0.75  # between counting noise (0.5) and a constant relative error (1)
@@ -75,6 +79,13 @@ class WaveFit(WindowFit):
     def errors(self) -> pd.Series:
         """Root mean squared error of each series, in per cent of its peak."""
         return error_of_peak(self.fitted, self.observed)
+
+    def plot(self) -> "Figure":
+        """Each series against the model's, and Rt with a cross where it is not to be trusted."""
+        from covlib.secird.diagnostics import rt_marks
+        from covlib.secird.wave_figures import wave_figure
+
+        return wave_figure(self.observed, self.fitted, (self.rt, rt_marks(self)))
 
 
 def fit_wave(

@@ -3,17 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from covlib.secird.any_wave import SHARES, STAGES, TOTALS, WaveFit, free_bounds
+from covlib.reading.anomalies import doubtful_reports
+from covlib.secird.any_wave import SHARES, STAGES, TOTALS, WaveFit, free_bounds, long_pauses
 from covlib.secird.model import SECIRD
 
 POOR_FIT_PCT = 5.0
 FEW_CASES = 12  # as for the renewal estimate
 EXHAUSTED = 0.1  # susceptible share under which even the highest transmission rate soon fails
+_SETTLING_DAYS = 7  # in which the model's state still catches up with a step
 
 MARKS = {
     "on_bound": "transmission is on a bound",
     "few_cases": "it rests on a handful of cases",
     "exhausted": "the susceptibles are used up",
+    "doubtful_report": "its window spans or just follows a jump, a dump or an incomplete report",
 }
 
 
@@ -34,12 +37,16 @@ def rt_marks(fit: WaveFit) -> pd.DataFrame:
     # With transmission at its floor the model has no new cases, however many were reported.
     few = (np.nan_to_num(people).max(axis=1) < FEW_CASES) | ((new_cases < FEW_CASES) & ~on_bound)
     exhausted = susceptible_share(fit).to_numpy()[first] < EXHAUSTED
-    return pd.DataFrame(dict(zip(MARKS, (on_bound, few, exhausted), strict=True)), fit.rt.index)
+    doubts = np.append(0, (doubtful_reports(fit.observed) != "").any(axis="columns").cumsum())
+    doubtful = doubts[last + 1] > doubts[(first - _SETTLING_DAYS).clip(min=0)]
+    marks = (on_bound, few, exhausted, doubtful)
+    return pd.DataFrame(dict(zip(MARKS, marks, strict=True)), fit.rt.index)
 
 
 def cautions(fit: WaveFit) -> list[str]:
     """What a reader of this fit must be told, the gravest first."""
-    return [*_depletion(fit), *_poor_series(fit), *_marked_days(fit), *_undetermined(fit)]
+    kinds = (_depletion, _poor_series, _marked_days, _late_series, _undetermined)
+    return [caution for kind in kinds for caution in kind(fit)]
 
 
 def _depletion(fit: WaveFit) -> list[str]:
@@ -74,10 +81,25 @@ def _poor_series(fit: WaveFit) -> list[str]:
             share = f" ({error / size:.0%} of its {what})" if size else ""
             found.append(
                 f"Poor fit of {name}: the typical miss is {error:,.0f} persons{share}, and the "
-                f"worst is on {misses[name].abs().idxmax():%Y-%m-%d}. Look at the counts around "
-                "that day; --mask leaves days out."
+                f"worst is on {misses[name].abs().idxmax():%Y-%m-%d}. {_likely_cause(fit, name)}"
             )
     return found
+
+
+def _likely_cause(fit: WaveFit, name: str) -> str:
+    doubts = doubtful_reports(fit.observed[[name]])[name]
+    if (steps := doubts.isin(["dump", "redefined"])).any():
+        remedy = "--spread or --remove takes a dump out" if name in TOTALS else "fit one side of it"
+        return f"The counts have a step on {steps.idxmax():%Y-%m-%d}: {remedy}."
+    if name == "dead" and "icu" in fit.observed:
+        short = fit.fitted["dead"] - fit.observed["dead"]
+        highest = fit.parameters["icu_death_share"] > 0.99 * SECIRD.bounds["icu_death_share"][1]
+        if short.mean() < 0 and highest.mean() > 0.25:
+            return (
+                "The model lets people die only in intensive care, and these counts have more "
+                "deaths than its patients can supply."
+            )
+    return "Look at the counts around that day; --mask leaves days out."
 
 
 def _marked_days(fit: WaveFit) -> list[str]:
@@ -86,6 +108,16 @@ def _marked_days(fit: WaveFit) -> list[str]:
         f"{marked.idxmax():%Y-%m-%d}: {MARKS[name]}."
         for name, marked in rt_marks(fit).items()
         if marked.any()
+    ]
+
+
+def _late_series(fit: WaveFit) -> list[str]:
+    pauses = long_pauses(fit.observed)
+    return [
+        f"There is no report of {name} on {paused.sum()} days up to "
+        f"{paused[::-1].idxmax():%Y-%m-%d}, so the fit rests on the other series there."
+        for name, paused in pauses.items()
+        if (paused & ~pauses.all(axis="columns")).any()
     ]
 
 

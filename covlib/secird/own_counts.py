@@ -3,7 +3,8 @@
 import warnings
 
 from covlib.datasets.areas import population_of
-from covlib.reading.counts import Counts, Source, read_counts
+from covlib.reading.counts import Counts, read_counts
+from covlib.reading.spreadsheet import Source
 from covlib.secird.any_wave import UNDETECTED, WaveFit, fit_wave
 from covlib.secird.diagnostics import cautions
 
@@ -19,8 +20,8 @@ def fit_counts(
     """Fit what `read_counts` gave, or would give. Each doubt is raised as a warning."""
     if not isinstance(counts, Counts):
         counts = read_counts(counts)
-        for finding in counts.findings:
-            warnings.warn(str(finding), stacklevel=2)
+        for note in counts.notes:
+            warnings.warn(note, stacklevel=2)
     if not force:
         counts.refuse_if_blocked()
     fit = fit_wave(counts.table, population_of(counts.name, population), undetected, window)

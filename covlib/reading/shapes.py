@@ -1,0 +1,121 @@
+"""From any layout to one with a column of dates and a column for each series."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from covlib.errors import InputError
+from covlib.reading import spreadsheet
+from covlib.reading.cells import month_number
+from covlib.reading.headers import COUNTED, DATE_PARTS, KNOWN, VALUES, hinted_role, known_role, says
+from covlib.reading.spreadsheet import Sheet, limit
+from covlib.reading.wording import Pairs, flag, listed, pairs
+from covlib.text import name_key, quoted
+
+
+def keep_where(sheet: Sheet, where: Pairs | None) -> Sheet:
+    """The rows that have, in each column named, one of the values named for it."""
+    wanted: dict[str, list[str]] = {}
+    for header, value in pairs(where, "Choose rows as HEADER=VALUE, such as sex=all"):
+        wanted.setdefault(sheet.need(header), []).append(value)
+    for header, values in wanted.items():
+        present, kept = list(sheet.cells[header].unique()), []
+        for value in values:
+            same = [text for text in present if text.casefold() == value.casefold()]
+            same = same or [text for text in present if _loosely(text) == _loosely(value)]
+            if not same:
+                raise InputError(
+                    f"No row has {quoted(value)} in column {quoted(header)}. It has "
+                    f"{listed(present)}."
+                )
+            kept += same
+        sheet = sheet.with_cells(sheet.cells[sheet.cells[header].isin(kept)])
+    return sheet
+
+
+def _loosely(text: str) -> str:
+    return str(int(text)) if text.isdecimal() and len(text) < 20 else name_key(text) or text
+
+
+def with_dates_down(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
+    """A column `date`, from dates that run across or that stand in parts."""
+    if sheet.across:
+        return _melted(sheet)
+    parts = {part: header for part, names in DATE_PARTS.items() if (header := sheet.find(*names))}
+    usual = sheet.find(given["date"]) if given.get("date") else sheet.find(*KNOWN["date"])
+    if "year" not in parts or usual not in (None, *parts.values()):
+        return sheet
+    cells = {part: sheet.cells[sheet.need(h)].str.removesuffix(".0") for part, h in parts.items()}
+    used: tuple[str, ...]
+    if {"month", "day"} <= set(parts) and _is_short(cells["day"]):
+        month = cells["month"].map({text: month_number(text) for text in cells["month"].unique()})
+        used, date = ("year", "month", "day"), cells["year"] + "-" + month + "-" + cells["day"]
+    elif "week" in parts and _is_short(cells["week"]):
+        used, date = ("year", "week"), cells["year"] + "-W" + cells["week"].str.zfill(2)
+    else:
+        return sheet
+    table = sheet.cells.drop(columns=[parts[part] for part in used])
+    header = usual if usual in [parts[part] for part in used] and given.get("date") else "date"
+    note = f"The dates are put together from {listed(parts[part] for part in used)}."
+    return sheet.with_cells(table.assign(**{str(header): date}), note)
+
+
+def _is_short(column: pd.Series) -> bool:
+    return bool(column.str.fullmatch(r"\d\d?").mean() > 0.5)
+
+
+def _melted(sheet: Sheet) -> Sheet:
+    cells = sheet.cells
+    dated = cells.columns.isin(sheet.across)
+    labels = cells.loc[:, ~dated & ~cells.columns.isin(["date", "value"])]
+    rows = len(cells) * dated.sum()
+    limit(rows, spreadsheet.MAX_ROWS, "rows, once each date has its own. Choose some with --region")
+    limit(rows * (labels.shape[1] + 2), spreadsheet.MAX_CELLS, "cells, once each date has its row")
+    long = labels.iloc[np.arange(len(cells)).repeat(dated.sum())].copy()
+    for header, texts in (
+        ("date", np.tile(cells.columns[dated].to_numpy(object), len(cells))),
+        ("value", cells.loc[:, dated].to_numpy().ravel()),
+    ):
+        long[header] = pd.Series(texts, long.index, object)
+    return replace(sheet.with_cells(long), across=())
+
+
+def pivoted(sheet: Sheet, pivot: str | None, given: Mapping[str, str]) -> Sheet:
+    """A column for each name in a long table. Each row stays, with its count under its name."""
+    if pivot:
+        ((names, values),) = pairs([pivot], "Give --pivot NAMES=VALUES, such as indicator=value")
+        names, values, notes = sheet.need(names), sheet.need(values), []
+        if names == values:
+            raise InputError("--pivot takes two columns: one of names, and one of counts.")
+    elif found := _plainly_long(sheet, given):
+        names, values = found
+        notes = [f"Read as a long table, as with {flag('pivot', names, values)}"]
+    else:
+        return sheet
+    label, count = sheet.cells[names].to_numpy(), sheet.cells[values].to_numpy()
+    headers = list(filter(None, dict.fromkeys(label)))
+    rest = sheet.cells.drop(columns=[names, values, *headers], errors="ignore")
+    width = len(headers) + rest.shape[1]
+    limit(width, spreadsheet.MAX_COLUMNS, "columns, once each name has its own")
+    limit(width * len(rest), spreadsheet.MAX_CELLS, "cells, once each name has its column")
+    spread = {header: np.where(label == header, count, "") for header in headers}
+    table = pd.concat([rest, pd.DataFrame(spread, rest.index, dtype=object)], axis="columns")
+    return sheet.with_cells(table, *notes)
+
+
+def _plainly_long(sheet: Sheet, given: Mapping[str, str]) -> tuple[str, str] | None:
+    """The columns of names and of counts, if there are no counts under a header of their own."""
+    asked = [header for role, header in given.items() if role in COUNTED and header]
+    if not (values := sheet.find(*VALUES)) or values not in sheet.labels:
+        return None
+    if any(map(sheet.find, asked)) or any(known_role(h) in COUNTED for h in sheet.labels):
+        return None
+    keys = set(map(name_key, asked))
+    for header in sheet.labels:
+        names = [name for name in sheet.cells[header].unique()[:1000] if name[:1].isalpha()]
+        hinted = any(map(hinted_role, names)) and says(header, "measure")
+        if hinted or any(known_role(n) in COUNTED or name_key(n) in keys for n in names):
+            return header, values
+    return None
