@@ -131,6 +131,8 @@ def test_lombardias_second_wave_is_within_three_per_cent(real_data, tmp_path):
 def test_portugal_in_2020_is_within_three_per_cent(mirrored):
     columns = "active=ativos,hospital=internados,icu=internados_uci,dead=obitos"
     counts = read_counts(mirrored("dssg-pt/**/data.csv"), columns=columns, end="2020-12-31")
-    with pytest.warns(UserWarning, match="on a bound"):  # a backlog of recoveries in May
+    with pytest.warns(UserWarning, match="not to be trusted"):
         fit = fit_counts(counts, 10.3e6)
+    assert fit.marks.loc["2020-05-20", "doubtful_report"]  # a backlog of recoveries
+    assert len(fit.plot().axes) == 5
     assert len(fit.errors) == 4 and fit.errors.max() < 3

@@ -17,7 +17,8 @@ from covlib.reading.headers import ADMISSIONS, COUNTED, DAILY_OF, OCCUPANCY, ROL
 from covlib.reading.places import Places
 from covlib.reading.repairs import TOTAL_OF, Days
 from covlib.reading.roles import assign_roles, given_roles, no_counts, settle_ambiguous, suggestions
-from covlib.reading.spreadsheet import Sheet, Source, read_sheet
+from covlib.reading.spreadsheet import Sheet, read_sheet
+from covlib.reading.spreadsheet import Source as Source
 from covlib.reading.wording import Pairs, listed
 from covlib.results import Result
 from covlib.text import plain, quoted

@@ -18,6 +18,7 @@ from covlib.engine.fitting import least_squares
 from covlib.engine.model import Floats
 from covlib.engine.solve import integrate
 from covlib.errors import InputError
+from covlib.reading.anomalies import doubtful_reports
 from covlib.secird.model import SECIRD
 from covlib.secird.windows import WINDOW_DAYS, WindowFit, check_undetected, error_of_peak
 
@@ -47,6 +48,17 @@ _MODEL = replace(SECIRD, series={**SECIRD.series, **_SUMS})
 STAGES = {"home": 0, "active": 0, "cases": 0, "ward": 1, "hospital": 1, "icu": 2, "dead": 3}
 _POOLS = ("home_recovering", "ward_recovering", "icu_recovering", "deceased")
 SHARES = ("hospital_share", "icu_share", "icu_death_share")  # from each stage to the next
+
+FEW_CASES = 12  # as for the renewal estimate
+EXHAUSTED = 0.1  # susceptible share under which even the highest transmission rate soon fails
+_SETTLING_DAYS = 7  # in which the model's state still catches up with a step
+
+MARKS = {
+    "on_bound": "transmission is on a bound",
+    "few_cases": "it rests on a handful of cases",
+    "exhausted": "the susceptibles are used up",
+    "doubtful_report": "its window spans or just follows a jump, a dump or an incomplete report",
+}
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -80,12 +92,34 @@ class WaveFit(WindowFit):
         """Root mean squared error of each series, in per cent of its peak."""
         return error_of_peak(self.fitted, self.observed)
 
+    @cached_property
+    def marks(self) -> pd.DataFrame:
+        """For each step, which of the `MARKS` its Rt carries."""
+        transmission = self.parameters[["transmission"]]
+        first = np.arange(len(self.windows))
+        last = first + self.windows.to_numpy() - 1
+        level = self.observed.interpolate(limit_area="inside")
+        at_first, at_last = level.to_numpy()[first], level.to_numpy()[last]
+        people = np.where(
+            level.columns.isin(TOTALS), at_last - at_first, np.fmax(at_first, at_last)
+        )
+        new_cases = self.sums["cases"].to_numpy()[last] - self.sums["cases"].to_numpy()[first]
+        on_bound = np.isclose(transmission, SECIRD.bounds["transmission"], rtol=1e-3).any(axis=1)
+        # With transmission at its floor the model has no new cases, however many were reported.
+        few = (np.nan_to_num(people).max(axis=1) < FEW_CASES) | (
+            (new_cases < FEW_CASES) & ~on_bound
+        )
+        exhausted = (1 - self.infected).to_numpy()[first] < EXHAUSTED
+        doubts = np.append(0, (doubtful_reports(self.observed) != "").any(axis="columns").cumsum())
+        doubtful = doubts[last + 1] > doubts[(first - _SETTLING_DAYS).clip(min=0)]
+        marks = (on_bound, few, exhausted, doubtful)
+        return pd.DataFrame(dict(zip(MARKS, marks, strict=True)), self.rt.index)
+
     def plot(self) -> "Figure":
         """Each series against the model's, and Rt with a cross where it is not to be trusted."""
-        from covlib.secird.diagnostics import rt_marks
         from covlib.secird.wave_figures import wave_figure
 
-        return wave_figure(self.observed, self.fitted, (self.rt, rt_marks(self)))
+        return wave_figure(self.observed, self.fitted, (self.rt, self.marks))
 
 
 def fit_wave(

@@ -1,46 +1,31 @@
 """Where a fit to a user's counts should not be believed, in words and as marks on its Rt."""
 
-import numpy as np
 import pandas as pd
 
 from covlib.reading.anomalies import doubtful_reports
-from covlib.secird.any_wave import SHARES, STAGES, TOTALS, WaveFit, free_bounds, long_pauses
+from covlib.secird.any_wave import (
+    EXHAUSTED,
+    MARKS,
+    SHARES,
+    STAGES,
+    TOTALS,
+    WaveFit,
+    free_bounds,
+    long_pauses,
+)
 from covlib.secird.model import SECIRD
 
 POOR_FIT_PCT = 5.0
-FEW_CASES = 12  # as for the renewal estimate
-EXHAUSTED = 0.1  # susceptible share under which even the highest transmission rate soon fails
-_SETTLING_DAYS = 7  # in which the model's state still catches up with a step
-
-MARKS = {
-    "on_bound": "transmission is on a bound",
-    "few_cases": "it rests on a handful of cases",
-    "exhausted": "the susceptibles are used up",
-    "doubtful_report": "its window spans or just follows a jump, a dump or an incomplete report",
-}
 
 
 def susceptible_share(fit: WaveFit) -> pd.Series:
+    """The share of the population that the model has not yet infected, by date."""
     return fit.states["susceptible"] / fit.parameters["population"].iloc[0]
 
 
 def rt_marks(fit: WaveFit) -> pd.DataFrame:
-    """For each step, which of the `MARKS` its Rt carries."""
-    transmission = fit.parameters[["transmission"]]
-    first = np.arange(len(fit.windows))
-    last = first + fit.windows.to_numpy() - 1
-    level = fit.observed.interpolate(limit_area="inside")
-    at_first, at_last = level.to_numpy()[first], level.to_numpy()[last]
-    people = np.where(level.columns.isin(TOTALS), at_last - at_first, np.fmax(at_first, at_last))
-    new_cases = fit.sums["cases"].to_numpy()[last] - fit.sums["cases"].to_numpy()[first]
-    on_bound = np.isclose(transmission, SECIRD.bounds["transmission"], rtol=1e-3).any(axis=1)
-    # With transmission at its floor the model has no new cases, however many were reported.
-    few = (np.nan_to_num(people).max(axis=1) < FEW_CASES) | ((new_cases < FEW_CASES) & ~on_bound)
-    exhausted = susceptible_share(fit).to_numpy()[first] < EXHAUSTED
-    doubts = np.append(0, (doubtful_reports(fit.observed) != "").any(axis="columns").cumsum())
-    doubtful = doubts[last + 1] > doubts[(first - _SETTLING_DAYS).clip(min=0)]
-    marks = (on_bound, few, exhausted, doubtful)
-    return pd.DataFrame(dict(zip(MARKS, marks, strict=True)), fit.rt.index)
+    """For each step, each reason not to trust its Rt, as a column of true or false."""
+    return fit.marks
 
 
 def cautions(fit: WaveFit) -> list[str]:
