@@ -149,3 +149,16 @@ def test_impossible_beds_and_shares_are_refused(crowded):
     for share, cause in [(0.99, "infeasible"), (-0.1, "without symptoms")]:
         with pytest.raises(InputError, match=cause):
             fit_capacity(crowded.trajectory, AREA, LIMITS, {"asymptomatic_share": share})
+
+
+@pytest.mark.parametrize("hold", [True, False])
+def test_lombardias_excess_depends_neither_on_the_starts_nor_on_rounding(real_data, hold):
+    """Its best fits lie on kinks, where a unit fills on the day of a report."""
+    observed, plan = load_bulletin("Lombardia", CAPACITY_END), paper_beds("Lombardia")
+    limits = bed_limits(plan, observed.index)
+    fits = [
+        fit_capacity(observed, AREA, limits, hold=hold),
+        fit_capacity(observed * (1 + 1e-12), AREA, limits, starts=5, hold=hold),
+    ]
+    usual, other = (excess_deaths(f, with_beds(f, **plan["final"]), "2020-05-19") for f in fits)
+    assert other["nominal"] == pytest.approx(usual["nominal"], rel=0.005)

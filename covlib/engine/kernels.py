@@ -23,6 +23,7 @@ _DIFFERENCE = 1e-7  # in a logarithm
 _LONGEST_MOVE = 1.5  # in a logarithm
 _SAME_POINT = 1e-2  # in a logarithm: a search this near a better result would end in it
 _TOLERANCE = 1e-9  # on the relative fall of the sum of squares
+_MODEST = 1e-3  # a move that promises less of a relative fall
 _MOST_ITERATIONS = 200
 
 # With nothing allocated, there are no references to count.
@@ -57,7 +58,7 @@ class Scratch(NamedTuple):
     points: Floats  # the rows named below
 
 
-_BEST, _POINT, _TRIAL, _MOVE, _LOW, _HIGH = range(6)
+_BEST, _POINT, _TRIAL, _MOVE, _LOW, _HIGH, _SEEN, _EXPECTED = range(8)
 
 
 def new_grid(values: int) -> Floats:
@@ -76,7 +77,7 @@ def new_scratch(problem: Problem, values: int) -> Scratch:
         np.zeros((size + 1, len(problem.durations) * series)),
         np.zeros((size + 1, size + 1)),
         np.zeros((size, size + 1)),
-        np.zeros((6, size)),
+        np.zeros((8, size)),
     )
 
 
@@ -247,19 +248,45 @@ def _bounded_move(normal: Floats, damping: float, system: Floats, points: Floats
 
 
 @_inner
+def _learn_curvature(normal: Floats, columns: Floats, points: Floats) -> None:
+    """The BFGS update of `normal`, from how the gradient changed over the last move."""
+    size, seen, expected = points.shape[1], 0.0, 0.0
+    for i in range(size):
+        points[_SEEN, i] = _dot(columns, np.int64(0), i + 1) - normal[0, i + 1]
+        points[_EXPECTED, i] = 0.0
+        for j in range(size):
+            points[_EXPECTED, i] += normal[i + 1, j + 1] * points[_MOVE, j]
+        seen += points[_SEEN, i] * points[_MOVE, i]
+        expected += points[_EXPECTED, i] * points[_MOVE, i]
+    if 0 < seen < np.inf and expected > 0:
+        for i in range(size):
+            for j in range(size):
+                normal[i + 1, j + 1] += points[_SEEN, i] * points[_SEEN, j] / seen
+                normal[i + 1, j + 1] -= points[_EXPECTED, i] * points[_EXPECTED, j] / expected
+
+
+@_inner
 def _descend(
     problem: Problem, scratch: Scratch, values: Floats, window: int, to_beat: float
 ) -> float:
-    """Levenberg-Marquardt from the trial point. It leaves the point, and returns its squares."""
+    """Levenberg-Marquardt from the trial point. It leaves the point, and returns its squares.
+
+    The slopes of the residuals do not show a kink, such as a ward that fills on the day of a
+    report, and the search would stall there. So once a modest move fails, it learns the curvature
+    from its trials instead, until it makes good progress again.
+    """
     normal, points, size = scratch.normal, scratch.points, len(problem.free)
-    best, damping = np.inf, 1e-3
+    best, promised, damping, stalled = np.inf, np.inf, 1e-3, False
     for _ in range(_MOST_ITERATIONS):
         _linearise(problem, scratch, values, window)
         squares = _dot(scratch.columns, np.int64(0), np.int64(0))
+        stalled = squares > 0.8 * best and (stalled or squares >= best > promised / _MODEST)
+        if stalled:
+            _learn_curvature(normal, scratch.columns, points)
         if squares < best:
             best, damping = squares, max(damping / 5, 1e-12)
             for i in range(size + 1):
-                for j in range(i + 1):
+                for j in range(1 if stalled else i + 1):
                     normal[i, j] = normal[j, i] = _dot(scratch.columns, i, j)
             for i in range(size):
                 point = points[_POINT, i] = points[_TRIAL, i]
@@ -268,7 +295,7 @@ def _descend(
         elif best == np.inf or damping > 1e9:
             break
         else:
-            damping = max(damping * 8, 1e-4)
+            damping = max(damping * 4, 1e-6) if stalled else max(damping * 8, 1e-4)
         # Damping in proportion to the error makes the search independent of the data's scale.
         _bounded_move(normal, damping * best, scratch.system, points)
         promised, distance = 0.0, 0.0
