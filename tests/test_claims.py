@@ -39,9 +39,36 @@ def test_nothing_is_scored_on_simulated_data():
     assert (set(scored["verdict"]), set(scored["ours"])) == ({"not scored"}, {""})
 
 
-def test_a_claim_cannot_be_left_out():
-    with pytest.raises(KeyError, match="deaths_italy"):
-        score("secird", {}, simulated=False)
+@pytest.fixture
+def one_claim(monkeypatch):
+    claim = Claim("A number", "A paper", 1000, "Rounding", tolerance=100, unit="deaths")
+    monkeypatch.setattr("covlib.publishing.claims.published_claims", lambda _: {"toll": claim})
+
+
+@pytest.mark.parametrize(
+    ("ours", "choice", "fit", "expected"),
+    [
+        (1000, 1050, 950, ["reproduced", "yes", ""]),
+        (1000, 2500, 950, ["conditional", "yes", "more beds: 2,500 deaths"]),
+        (3, 1000, 3, ["conditional", "no", "more beds: 1,000 deaths"]),
+        (1000, 1000, float("nan"), ["not identified", "yes", "the other optimum: no value"]),
+        (3, 4, 5, ["not reproduced", "no", ""]),
+    ],
+)
+def test_a_claim_names_what_it_rests_on(one_claim, ours, choice, fit, expected):
+    choices, fits = {"more beds": {"toll": choice}}, {"the other optimum": {"toll": fit}}
+    row = score("toy", {"toll": ours}, False, choices, fits).iloc[0]
+    assert list(row[["verdict", "repeats", "rests_on"]]) == expected
+
+
+def test_every_claim_faces_every_alternative(one_claim):
+    with pytest.raises(KeyError, match=r"more beds.*toll"):
+        score("toy", {"toll": 1000}, False, {"more beds": {}})
+
+
+def test_a_claim_cannot_be_left_out(one_claim):
+    with pytest.raises(KeyError, match="toll"):
+        score("toy", {}, simulated=False)
 
 
 def test_text_is_never_a_formula_in_a_table(tmp_path):

@@ -42,6 +42,39 @@ def test_bad_input_gets_one_message_and_keeps_old_results(tmp_path, capsys, argu
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+def test_fit_takes_many_regions_and_goes_on_past_one_that_fails(tmp_path, capsys):
+    def fit(folder, *flags):
+        assert main(["fit", *flags, "--data", "sample", "--out", str(tmp_path / folder)]) == 0
+        return pd.read_csv(tmp_path / folder / "rt.csv")
+
+    both = fit("both", "--region", "Veneto", "--region", "lazio", "--region", "Lazio")
+    assert list(both["region"].unique()) == ["Veneto", "Lazio"] and both["simulated"].all()
+    assert list(both.query("region == 'Lazio'")["rt"]) == list(fit("one", "--region", "Lazio").rt)
+    capsys.readouterr()
+    early = fit("early", "--region", "all", "--end", "2020-03-08")  # some have too few days by then
+    left_out = [line for line in capsys.readouterr().err.splitlines() if "is left out" in line]
+    assert left_out and early["region"].nunique() + len(left_out) == 22
+
+
+def test_fit_takes_all_regions_of_a_file(tmp_path, capsys):
+    days = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=40), "ward": 100})
+    file = tmp_path / "counts.csv"
+    pd.concat([days.assign(region="=North"), days[:3].assign(region="South")]).to_csv(file)
+    flags = ["--region", "all", "--population", "1e6", "--out", str(tmp_path)]
+    assert main(["fit", str(file), *flags]) == 0
+    assert "'South' is left out" in capsys.readouterr().err
+    for table in ("rt", "trajectory", "parameters"):
+        assert set(pd.read_csv(tmp_path / f"{table}.csv")["region"]) == {"'=North"}
+
+
+def test_a_repeated_flag_is_not_dropped_in_silence(tmp_path, capsys):
+    flags = ["--end", "2020-04-01", "--end", "2020-03-20", "--data", "sample"]
+    assert main(["fit", *flags, "--out", str(tmp_path)]) == 0
+    assert "--end takes one value: 2020-03-20 replaces 2020-04-01" in capsys.readouterr().err
+    assert main(["run", "rt", "-p", "seed", "1", "-p", "seed", "x", "--out", str(tmp_path)]) == 2
+    assert "-p seed takes one value: x replaces 1" in capsys.readouterr().err
+
+
 def test_fit_can_take_its_undetected_share_from_excess_deaths(real_data, tmp_path, capsys):
     assert main(["fit", "--region", "Veneto", "--undetected", "ifr", "--out", str(tmp_path)]) == 0
     assert "Undetected fraction: 0.89" in capsys.readouterr().out
@@ -59,7 +92,7 @@ def test_output_survives_a_narrow_encoding(tmp_path, monkeypatch):
 def test_a_file_that_cannot_be_replaced_is_named(tmp_path, capsys):
     (tmp_path / "rt.csv").mkdir()
     assert main(["fit", "--end", "2020-03-20", "--data", "sample", "--out", str(tmp_path)]) == 2
-    assert capsys.readouterr().err.rstrip().endswith(str(tmp_path / "rt.csv"))
+    assert f"Cannot replace {tmp_path / 'rt.csv'} " in capsys.readouterr().err
 
 
 def test_a_student_copy_has_exercises_without_solutions_and_overwrites_nothing(tmp_path):

@@ -89,7 +89,7 @@ def test_intervals_cover_a_known_truth(noise):
 
 
 def test_a_trade_off_is_named_even_where_one_interval_stays_inside_its_bounds():
-    """In the first fortnight, only the product of the first cluster and its severe share is seen."""
+    """Early on, only the product of the first cluster and its severe share is seen."""
     bounds = {"contact": (0.05, 3), "severe": (0.02, 0.08), "ill": (0.01, 1e4)}
     fit = fit_model(SIHR, outbreak(14)[["ward"]], bounds, START)
     assert list(fit.estimates["identified"]) == [True, False, False]
