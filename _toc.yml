@@ -25,6 +25,7 @@ parts:
       - file: comparison
       - file: own_data
       - file: teaching
+      - file: software
   - caption: Reference
     chapters:
       - file: glossary
@@ -39,5 +40,6 @@ parts:
       - file: manual/claims
       - file: manual/python
       - file: manual/api
+      - file: manual/chapters
       - file: manual/architecture
       - file: manual/speed

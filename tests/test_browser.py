@@ -44,6 +44,7 @@ def test_a_page_is_whole_on_a_phone_with_no_network(site, visit, name):
 def test_sliders_follow_python_and_answer_the_keyboard(site, visit, name):
     page = visit((site / f"{name}.html").as_uri())
     for explorer in page.locator(".explorer").all():
+        explorer.evaluate("e => e.closest('details')?.setAttribute('open', '')")
         sliders, curves = explorer.get_by_role("slider").all(), explorer.locator("polyline.current")
         drawn = "lines => lines.map(line => line.getAttribute('points'))"
         explorer.scroll_into_view_if_needed()
@@ -59,27 +60,53 @@ def test_sliders_follow_python_and_answer_the_keyboard(site, visit, name):
         for case in json.loads(explorer.get_attribute("data-explorer"))["python"]:
             for slider, value in zip(sliders, case["at"], strict=True):
                 slider.fill(f"{value:g}")
-            ours, python = np.array(explorer.evaluate("e => e.curves")), np.array(case["curves"])
-            assert (np.abs(ours - python).max(axis=1) <= 0.001 * python.max(axis=1)).all()
+            for ours, python in zip(
+                explorer.evaluate("e => e.curves"), case["curves"], strict=True
+            ):
+                ours, python = np.array(ours, float), np.array(python, float)  # a gap becomes NaN
+                allowed = 0.001 * np.nanmax(python, initial=0)
+                np.testing.assert_allclose(ours, python, rtol=0, atol=allowed)
     assert page.locator(".explorer").count() and page.problems == []
 
 
 def test_without_scripts_a_still_figure_stands_in(site, visit):
     page = visit((site / "primer.html").as_uri(), java_script_enabled=False)
-    expect(page.locator(".explorer img")).to_be_visible()
+    expect(page.locator(".explorer img").first).to_be_visible()
 
 
 def test_solutions_are_folded_and_downloads_exist(site, visit):
     page = visit((site / "rt.html").as_uri())
     solution = page.locator("details.solution-fold").first
-    expect(solution.locator("pre")).to_be_hidden()
-    solution.locator("summary").click()
-    expect(solution.locator("pre")).to_be_visible()
+    expect(solution.locator("p").first).to_be_hidden()
+    solution.locator("summary").first.click()
+    expect(solution.locator("p").first).to_be_visible()
     links = [link.get_attribute("href") for link in page.locator("a.download").all()]
     assert {"rt.ipynb", "rt.csv"} <= {(site / link).resolve(strict=True).name for link in links}
 
 
-def test_a_widget_refits_in_jupyterlab(visit, tmp_path):
+def run_in_lab(page, chapter, call):
+    """Open a chapter from the start page, run it and scroll to the cell that holds `call`."""
+    page.get_by_role("tab", name="start.md").click()
+    page.locator(".jp-MarkdownViewer li a").nth(chapter_names().index(chapter)).click()
+    page.wait_for_function(
+        """name => {
+            const session = jupyterapp.shell.currentWidget.sessionContext;
+            return session?.path === name && session.kernelDisplayStatus === "idle";
+        }""",
+        arg=f"{chapter}.ipynb",
+    )
+    page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    page.evaluate(
+        """call => {
+            const notebook = jupyterapp.shell.currentWidget.content;
+            const holds = (cell) => cell.model.sharedModel.source.includes(call);
+            return notebook.scrollToItem(notebook.widgets.findIndex(holds), "start");
+        }""",
+        call,
+    )
+
+
+def test_jupyterlab_starts_on_the_chapters_and_their_controls_work(visit, tmp_path):
     copy_book(tmp_path / "book")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -100,18 +127,24 @@ def test_a_widget_refits_in_jupyterlab(visit, tmp_path):
                     if probe.connect_ex(("127.0.0.1", port)) == 0:
                         break
                 time.sleep(0.2)
-            page = visit(f"http://127.0.0.1:{port}/lab/tree/secird.ipynb?token=test")
+            page = visit(f"http://127.0.0.1:{port}/?token=test")
             page.set_default_timeout(120_000)
-            page.get_by_text("| Idle").wait_for()
-            page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
-            page.evaluate("""() => {
-                const notebook = jupyterapp.shell.currentWidget.content;
-                const isPanel = (cell) => cell.model.sharedModel.source.includes("chapter.panel");
-                return notebook.scrollToItem(notebook.widgets.findIndex(isPanel), "start");
-            }""")
-            figure = page.locator(".widget-output figure")
+            chapters = page.locator(".jp-MarkdownViewer li a")
+            chapters.first.wait_for()
+            titles = [read_notebook(name).cells[0].source[2:] for name in chapter_names()]
+            assert chapters.all_inner_texts() == [title.partition("\n")[0] for title in titles]
+
+            run_in_lab(page, "primer", "chapter.explorer")
+            slider, headline = page.locator(".explorer input").first, page.locator("p.headline")
+            slider.click()
+            before = headline.inner_text()
+            page.keyboard.press("ArrowLeft")
+            expect(headline).not_to_have_text(before)
+
+            run_in_lab(page, "secird", "chapter.panel")
+            figure = page.locator(".widget-output:visible")
             before = figure.locator("img").get_attribute("src")
-            page.locator(".widget-dropdown select").select_option(label="Veneto")
+            page.locator(".widget-dropdown select:visible").first.select_option(label="Veneto")
             expect(figure).to_contain_text("region = Veneto", timeout=60_000)
             assert figure.locator("img").get_attribute("src") != before
         finally:

@@ -63,8 +63,10 @@ def _anchor_terms(app: Sphinx, doctree: nodes.document) -> None:
     """Let `glossary.md#term-attack-rate` lead to that entry, and warn if there is none."""
     if app.env.docname != "glossary":
         return
+    from covlib.publishing import glossary  # not before the book's folder is settled
+
     slugs = app.env.metadata["glossary"].setdefault("myst_slugs", {})
     for term in doctree.findall(nodes.term):
-        anchor = nodes.make_id(f"term-{term.astext()}")
+        anchor = glossary.anchor(term.astext())
         term["ids"].append(anchor)
         slugs[anchor] = (term.line, anchor, term.astext())

@@ -1,9 +1,9 @@
 """The two pages that JupyterLab shows beside the notebooks: where to start, and the glossary."""
 
-import re
 from contextlib import suppress
 from pathlib import Path
 
+from covlib.publishing import glossary
 from covlib.publishing.notebooks import chapter_names, read_notebook
 
 START = "start.md"
@@ -25,11 +25,12 @@ def write_lab_pages(book: Path) -> bool:
     """Write the pages, but over no file of the user's. Returns whether there is a start page."""
     titles = {name: _title(name) for name in chapter_names()}
     chapters = "\n".join(f"1. [{title}]({name}.ipynb)" for name, title in titles.items())
+    entries = [
+        f"({at})=\n### {term}\n\n{text}\n" for at, (term, text) in glossary.entries().items()
+    ]
     with suppress(OSError):  # the folder may be read-only
         _write(book / "notebooks" / START, _START.format(chapters=chapters))
-        glossary = (book / "book" / "glossary.md").read_text(encoding="utf-8")
-        entries = re.sub(r"^(.+)\n: ", _entry, glossary, flags=re.MULTILINE)
-        _write(book / "notebooks" / "glossary.md", entries)
+        _write(book / "notebooks" / "glossary.md", "\n".join(["# Glossary\n", *entries]))
     return (book / "notebooks" / START).exists()
 
 
@@ -39,11 +40,6 @@ def _title(chapter: str) -> str:
     except (ValueError, IndexError):  # Lab is where a broken notebook gets mended
         return chapter
     return first.partition("\n")[0][2:] if first.startswith("# ") else chapter
-
-
-def _entry(term: re.Match[str]) -> str:
-    anchor = "-".join(re.findall(r"[a-z0-9]+", f"term {term[1].lower()}"))
-    return f"({anchor})=\n### {term[1]}\n\n"
 
 
 def _write(path: Path, text: str) -> None:

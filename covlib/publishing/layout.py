@@ -54,6 +54,10 @@ def for_download(notebook: NotebookNode) -> NotebookNode:
             cell.source = _LINK_IN_BOOK.sub(r"\1", cell.source)
         if "hint" in tags(cell):
             cell.source = folded_hint(cell.source)
+    for count, cell in enumerate((c for c in alone.cells if c.cell_type == "code"), 1):
+        for part in (cell, *cell.outputs):  # the cells that fetched the numbers left gaps
+            if "execution_count" in part:
+                part.execution_count = count
     title, cells = _split_title(alone.cells)
     answer, cells = _take(cells, "answer")
     alone.cells = [*title, *answer, new_markdown_cell(_FIXED), *cells]

@@ -20,6 +20,7 @@ from pygments.lexers import PythonLexer
 from covlib.datasets.sources import choose_data, files_of
 from covlib.errors import InputError
 from covlib.files import writing_to
+from covlib.publishing import glossary
 from covlib.publishing.layout import as_report, for_download, for_reading
 from covlib.publishing.notebooks import checked_parameters, is_report, read_notebook, tags
 from covlib.publishing.outputs import static_text
@@ -108,5 +109,12 @@ def _markdown_html(source: str) -> str:
 
     parser = MarkdownIt("commonmark", {"html": False}).enable("table")
     html = parser.use(dollarmath_plugin, renderer=delimited).render(source)
-    # The book's other pages are not beside this one.
-    return re.sub(r'<a href="(?!https://)[^"]*">(.*?)</a>', r"\1", html, flags=re.DOTALL)
+    return re.sub(r'<a href="(?!https://)([^"]*)">(.*?)</a>', _unlinked, html, flags=re.DOTALL)
+
+
+def _unlinked(link: re.Match[str]) -> str:
+    """The book's other pages are not beside this one, so a term carries its own definition."""
+    if entry := glossary.entries().get(link[1].removeprefix("glossary.md#")):
+        definition = re.sub(r"\]\(.*?\)|[\[$*`]", "", entry[1])
+        return f'<abbr title="{escape(definition)}">{link[2]}</abbr>'
+    return link[2]
