@@ -141,14 +141,15 @@
     const spec = JSON.parse(root.dataset.explorer);
     const model = spec.model && new Function(spec.model.code)();
 
-    // JupyterLab would take the arrow keys and the focus for itself.
-    const form = add(root, "form", { "data-lm-suppress-shortcuts": "true" });
+    const form = add(root, "form");
+    // JupyterLab would take the focus and the arrow keys for itself.
+    const ownKeys = { "data-lm-suppress-shortcuts": "true" };
     form.addEventListener("focusin", (event) => event.stopPropagation());
     form.addEventListener("click", (event) => event.target.focus());
     const controls = spec.sliders.map(({ label, low, high, step, value, labels }) => {
       const row = add(form, "label", {}, label);
       const shown = add(row, "span");
-      const input = add(row, "input", { type: "range", min: low, max: high, step, value, "aria-label": label });
+      const input = add(row, "input", { type: "range", min: low, max: high, step, value, "aria-label": label, ...ownKeys });
       return () => {
         shown.textContent = labels[Math.round((input.valueAsNumber - low) / step)] ?? number(input.valueAsNumber);
         input.setAttribute("aria-valuetext", shown.textContent);
@@ -164,7 +165,7 @@
     spec.bands.forEach((band, depth) => add(key, "span", { class: "band", style: `--depth: ${0.22 * (depth + 1)}` }, band));
     if (spec.baseline) add(key, "span", { class: "baseline" }, spec.baselineLabel);
     if (spec.observed) add(key, "span", { class: "observed" }, spec.observedLabel);
-    const reset = add(key, "button", { type: "button" }, "Reset");
+    const reset = add(key, "button", { type: "button", ...ownKeys }, "Reset");
 
     let state;
     const redraw = () => plots.forEach((svg, i) => draw(svg, spec, i, state));
