@@ -135,6 +135,8 @@ def test_italy_has_the_beds_of_all_regions_and_a_shift_moves_them():
     assert len(regions) == 21
     assert italy.equals(sum(bed_limits(paper_beds(name), DAYS) for name in regions))
     np.testing.assert_array_equal(bed_limits(paper_beds("Italy"), DAYS, 3)[:-3], italy[3:])
+    now, half, sooner = (bed_limits(paper_beds("Lombardia"), DAYS, days) for days in (0, 0.5, 1))
+    np.testing.assert_allclose(half, (now + sooner) / 2, atol=1)
 
 
 def test_impossible_beds_and_shares_are_refused(crowded):
@@ -144,8 +146,8 @@ def test_impossible_beds_and_shares_are_refused(crowded):
             with_beds(crowded, 100, beds)
     with pytest.raises(InputError, match="not negative"):
         bed_limits(plan.assign(baseline=-5), DAYS)
-    with pytest.raises(InputError, match="whole days"):
-        bed_limits(plan, DAYS, 1.5)
+    with pytest.raises(InputError, match="up to 365 days"):
+        bed_limits(plan, DAYS, float("nan"))
     for share, cause in [(0.99, "infeasible"), (-0.1, "without symptoms")]:
         with pytest.raises(InputError, match=cause):
             fit_capacity(crowded.trajectory, AREA, LIMITS, {"asymptomatic_share": share})

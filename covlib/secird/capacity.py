@@ -18,14 +18,14 @@ OPENING_DAYS = 14
 WINDOW_STARTS = 8  # where a limit binds, a window has several local optima
 
 
-def bed_limits(plan: pd.DataFrame, days: pd.DatetimeIndex, earlier: int = 0) -> pd.DataFrame:
+def bed_limits(plan: pd.DataFrame, days: pd.DatetimeIndex, earlier: float = 0) -> pd.DataFrame:
     """Whole `ward_beds` and `icu_beds` by date, had the new beds come `earlier` days sooner.
 
     A row of `plan` is indexed by its unit, ward or icu. It has `baseline` beds until `grows_after`,
     and `final` ones from `complete_on`. Rows of the same unit add up.
     """
-    if not (isinstance(earlier, int | np.integer) and abs(earlier) <= 365):
-        raise InputError(f"Beds can be moved by up to 365 whole days, not by {earlier!r}.")
+    if not (isinstance(earlier, Real) and abs(float(earlier)) <= 365):
+        raise InputError(f"Beds can be moved by up to 365 days, not by {earlier!r}.")
     limits = pd.DataFrame(0.0, days, ["ward_beds", "icu_beds"])
     for unit, row in plan.iterrows():
         baseline, final = (_bed_count(row[name], f"{name} beds") for name in ("baseline", "final"))
