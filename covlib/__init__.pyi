@@ -18,6 +18,7 @@ from .secird.own_counts import fit_counts as fit_counts
 from .secird.what_ifs import what_if as what_if
 from .secird.windows import Area as Area
 from .secird.windows import fit_secird as fit_secird
+from .tracking.forecasting import forecast as forecast
 from .tracking.renewal import renewal_rt as renewal_rt
 from .tracking.reproduction import estimate_rt as estimate_rt
 

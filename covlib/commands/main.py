@@ -17,6 +17,8 @@ COMMANDS = {
     "build": "run every chapter and build the site",
     "run": "run one chapter: its notebook, page and tables",
     "fit": "fit the SECIRD model in moving windows: tables and a figure",
+    "rt": "is it growing? Rt from any counts: a table and a figure",
+    "forecast": "beds, deaths and cases for four weeks, with a track record",
     "check": "print a file as it is understood and, on standard error, what is odd in it",
     "fetch": "copy the data files to a folder, to hand out or to work with no network",
     "init": "copy the book to a folder to work in",

@@ -1,5 +1,11 @@
+from .figures import draw_fan as draw_fan
 from .figures import draw_rt as draw_rt
+from .forecasting import Forecast as Forecast
+from .forecasting import forecast as forecast
 from .renewal import renewal_rt as renewal_rt
 from .renewal import serial_interval as serial_interval
 from .reproduction import RtEstimate as RtEstimate
 from .reproduction import estimate_rt as estimate_rt
+from .scores import LEVELS as LEVELS
+from .scores import summarise_scores as summarise_scores
+from .scores import weighted_interval_score as weighted_interval_score

@@ -23,6 +23,7 @@ from covlib.tracking.reports import Reports
 WEEK = 7
 _LONGEST_STRETCH = 12  # weeks
 _TAILS = 5  # degrees of freedom of the Student t that keeps a dump from bending the curve
+_DRIFT, _SHARE_PERSISTENCE = 0.06, (0.6,)  # like a bend and its persistence, by the week
 _ROUGH_STEPS = 2
 _LARGEST_MOVE = 2.0  # of the logarithm of an expected count, in one step
 # When they are learnt: the range of the usual bend, how many bends' worth of weight that has in
@@ -37,12 +38,11 @@ class Noise(NamedTuple):
     relative: float
     weekday: float = 0.3  # sd of the logarithm of a weekday's effect
     memory: float = 0.0  # correlation of an error with the next day's
-    drift: float = 0.06  # sd of the weekly change in the growth of the share
 
 
-_BEDS = Noise(0.5, 0.002, 0.02, 0.85)
+_BEDS = Noise(0.4, 0.001, 0.02, 0.9)
 NOISE = {
-    "cases": Noise(1.5, 0.02),
+    "cases": Noise(1.5, 0.04),
     "admissions": Noise(1, 0.02),
     "icu_admissions": Noise(1, 0.02),
     "deaths": Noise(1, 0.04),
@@ -53,11 +53,10 @@ NOISE = {
 class Settings(NamedTuple):
     """How the curve may bend, and how it is fitted."""
 
-    knots: int = 2  # a week
-    bend: float = 0.057  # sd of the change in growth from one knot to the next
-    persistence: tuple[float, ...] = (0.83,)  # weights of the growth at earlier knots in the next
-    share_persistence: float = 0.6  # likewise, from one week to the next
-    steps: int = 5
+    knots: int  # a week
+    bend: float  # sd of what is unforeseen in the growth from one knot to the next
+    persistence: tuple[float, ...]  # weights of the growth at the last knots in that at the next
+    steps: int
     history: int = 0  # days before each report for which infections are wanted
     learn: bool = False  # whether the bends, drifts and noise are taken from the data
 
@@ -155,7 +154,7 @@ class Curve:
         reach = max(map(len, kernels))
         infections = np.exp(self.log_infections(first - reach, last))
         delayed = [np.convolve(infections, k, "valid")[first - last - 1 :] for k in kernels]
-        shares = _spline(self.shares, WEEK, first, last, (self.settings.share_persistence,))
+        shares = _spline(self.shares, WEEK, first, last, _SHARE_PERSISTENCE)
         return np.exp(shares) * delayed * self.weekday_factor[:, None]
 
 
@@ -213,7 +212,7 @@ class _Fit:
         make = _short_layout if stretches == 1 else _Layout
         self.layout = layout = make(timings, stretches, weeks_each, span, reach, settings.knots)
         noise = np.array([NOISE[name] for name in reports.names]).T
-        self.counting, self.relative, weekday, memory = noise[:4, :, None]
+        self.counting, self.relative, weekday, memory = noise[..., None]
         self.least_counting = np.minimum(self.counting, 1.0)
 
         self.counts, spans = layout.by_stretch(reports.counts), layout.by_stretch(reports.spans)
@@ -251,9 +250,9 @@ class _Fit:
 
         first_report = stretches * layout.days - self.days + known.argmax(axis=1)
         first_seen = min(day - t.delay.mean for day, t in zip(first_report, timings, strict=True))
-        self._set_prior(first_seen, noise[4], weekday, levels)
+        self._set_prior(first_seen, weekday, levels)
 
-    def _set_prior(self, first_seen: float, drift: Floats, weekday: Floats, levels: Floats) -> None:
+    def _set_prior(self, first_seen: float, weekday: Floats, levels: Floats) -> None:
         """Every prior, as a weighted sum of a few coefficients that should be near 0."""
         layout, settings = self.layout, self.settings
         taps = _taps(settings.persistence)
@@ -277,14 +276,15 @@ class _Fit:
         # Before the reports can tell, growth does not fade: an outbreak may start at any pace.
         unseen = max(np.count_nonzero(layout.knot_days[1:] <= first_seen), len(taps) - 3)
         self.taps[:unseen] = np.r_[np.zeros(len(taps) - 3), _taps((1,))]
-        self.taps[self.drifts, -3:] = _taps((settings.share_persistence,))
+        self.taps[self.drifts, -3:] = _taps(_SHARE_PERSISTENCE)
         self.taps[self.drifts.stop, -2] = -1
         # Only ratios of the shares matter, so the first is pinned and the others are nearly free.
         self.centres = np.concatenate([np.zeros(len(self.places) - len(levels)), levels])
         self.sds = np.concatenate(
             [
                 np.full(len(bends), settings.bend),
-                (drift if len(drift) > 1 else drift / 100).repeat(drifts.shape[1]),
+                # One series alone cannot tell a drift of its share from growth.
+                np.full(drifts[..., 0].size, _DRIFT if len(levels) > 1 else _DRIFT / 100),
                 [2 / settings.knots],
                 np.broadcast_to(weekday, layout.weekdays.shape).ravel(),
                 np.where(np.arange(len(levels)), 30.0, 1.0),

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from covlib.errors import InputError
 from covlib.reading.counts import Counts, Source, read_counts
+from covlib.reading.findings import told_once
 from covlib.tracking.delays import DELAYS, STAYS, Floats
 
 LONGEST_SPAN = 35  # days; a report that covers more says too little about when things happened
@@ -45,6 +46,10 @@ class Reports:
         """Why these reports cannot be fitted, or nothing if they can."""
         if self.counts.sum() < FEWEST_PEOPLE:
             return f"they count fewer than {FEWEST_PEOPLE} cases, patients or deaths"
+        return self.too_short()
+
+    def too_short(self) -> str:
+        """The part of `shortfall` that is about days."""
         days = np.flatnonzero(self.spans.any(axis=0))
         covered = days[-1] - days[0] + self.spans[:, days[0]].max()
         most = np.count_nonzero(self.spans, axis=1).max()
@@ -61,9 +66,8 @@ def as_counts(source: Counts | Source, force: bool, **reading: Any) -> Counts:
     """Read a source unless it has been read. What is odd in it is raised as warnings."""
     if not isinstance(source, Counts):
         source = read_counts(source, **reading)
-        for finding in source.findings:
-            if finding.kind != "reading":
-                warnings.warn(str(finding), stacklevel=3)
+        for line in told_once(f for f in source.findings if f.kind != "reading"):
+            warnings.warn(line, stacklevel=3)
     elif any(reading.values()):
         raise InputError("These counts have been read already: give the options to read_counts.")
     if not force:

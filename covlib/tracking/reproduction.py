@@ -28,6 +28,7 @@ from covlib.tracking.delays import (
 )
 from covlib.tracking.renewal import generation_weights
 from covlib.tracking.reports import Reports, as_counts, daily_table, reports_of
+from covlib.tracking.wording import percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,8 +86,7 @@ class RtEstimate(Result):
         if self.trend == "unclear":
             verdict = f"Unclear. {when} were growing with a probability of {chance:.0%}."
         else:
-            sure = max(chance, 1 - chance)
-            odds = "over 99%" if sure > 0.99 else f"{sure:.0%}"
+            odds = percent(max(chance, 1 - chance))
             verdict = (
                 f"{self.trend.title()}. {when} were {self.trend}, with a probability of {odds}."
             )

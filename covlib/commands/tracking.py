@@ -1,0 +1,113 @@
+"""What `covlib rt` and `covlib forecast` share: their flags, their counts and their output."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from covlib.commands.check import describe
+from covlib.commands.options import add_output
+from covlib.commands.reading import add_reading
+from covlib.commands.regions import add_regions, bulletin_areas
+from covlib.datasets.bulletin import load_bulletin
+from covlib.datasets.sources import choose_data
+from covlib.errors import InputError
+from covlib.reading.counts import Counts, read_counts, read_regions
+from covlib.text import plain
+from covlib.tracking.delays import DELAYS, GENERATION, STAYS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def add_tracking(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", nargs="?", help="your CSV, TSV or xlsx file (the book's bulletin)")
+    add_output(parser)
+    add(
+        "--generation",
+        metavar="MEAN,SD",
+        help=f"days from one infection to the next ({GENERATION.mean:g},{GENERATION.sd:g})",
+    )
+    for flag, what, usual in (
+        ("delay", "from infection to a report, or to a bed", DELAYS),
+        ("stay", "in a bed", STAYS),
+    ):
+        defaults = ", ".join(f"{name}={law.mean:g}" for name, law in usual.items())
+        text = f"days {what} ({defaults}); may be repeated"
+        add(f"--{flag}", action="append", dest=f"{flag}s", metavar="ROLE=MEAN[,SD]", help=text)
+    add("--force", action="store_true", help="use a column that the checks refuse")
+    add_regions(parser)
+    add_reading(parser)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A call that reads each region that was asked for."""
+
+    readers: dict[str, Callable[[], Counts]]
+    several: bool
+    simulated: bool
+
+    def title(self, names: Iterable[str]) -> str:
+        first, *others = names
+        subject = f"{len(others) + 1} regions" if others else plain(first)
+        return subject + ", SIMULATED data" * self.simulated
+
+    def save(self, figure: "Figure", path: Path) -> None:
+        import matplotlib.pyplot as plt
+
+        from covlib.views.raster import to_png
+        from covlib.views.style import mark_simulated
+
+        if self.simulated:
+            mark_simulated(figure)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            path.write_bytes(to_png(figure))
+        plt.close(figure)
+
+    def warn(self, cautions: Mapping[str, list[str]]) -> None:
+        for name, lines in cautions.items():
+            for line in lines:
+                print(f"Warning: {f'{plain(name)}: ' * self.several}{line}", file=sys.stderr)
+
+
+def find_sources(
+    file: str | None, regions: list[str] | None, data: str, force: bool, reading: dict[str, Any]
+) -> Sources:
+    """The regions of a file, or else of the bulletin, which runs to its end unless told."""
+    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
+    if file is not None:
+        readers = read_regions(file, regions, **reading)
+        checked = {name: partial(_checked, read, force, several) for name, read in readers.items()}
+        return Sources({**checked}, several, simulated=False)
+    if unused := sorted(set(reading) - {"start", "end", "mask", "spread", "remove"}):
+        raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")
+    areas, data = bulletin_areas(regions), choose_data(data, ["bulletin"]).announce().data
+    readers = {name: partial(_bulletin, name, data, reading) for name in areas}
+    return Sources(readers, several, data == "sample")
+
+
+def use_no_screen() -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+
+
+def _checked(read: Callable[[], Counts], force: bool, quiet: bool) -> Counts:
+    counts = read()
+    if not quiet:
+        print(describe(counts), file=sys.stderr)
+    if not force:
+        counts.refuse_if_blocked()
+    return counts
+
+
+def _bulletin(name: str, data: str, reading: dict[str, Any]) -> Counts:
+    bulletin = load_bulletin(name, reading.get("end"), data)
+    return read_counts(bulletin[["cases", "ward", "icu", "dead"]], name, **reading)

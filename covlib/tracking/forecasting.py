@@ -1,0 +1,255 @@
+"""Four weeks ahead from any counts, with the record of the same forecast from each earlier week."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from covlib.dates import spell
+from covlib.errors import InputError, unknown_name
+from covlib.reading.counts import Counts, Source
+from covlib.results import Result
+from covlib.text import plain
+from covlib.tracking import outlook
+from covlib.tracking.curve import WEEK
+from covlib.tracking.delays import STAYS, DaysByRole, Floats, Timing, assumed_timings, timings
+from covlib.tracking.reports import as_counts, daily_table, reports_of
+from covlib.tracking.scores import (
+    HORIZONS,
+    LEVELS,
+    flat_baseline,
+    summarise_scores,
+    weighted_interval_score,
+)
+from covlib.tracking.wording import LABELS, about
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LIMIT = (
+    "The forecast expects growth to fade, as it does when people and governments react. "
+    "It is no scenario of unchecked growth, and it is weakest at the start of a wave."
+)
+_SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0.95}
+_SHORTEST_RECORD = 8  # weeks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    """The next four weeks, and the same forecast made from each earlier week of the counts.
+
+    Beds are the count on a day, and cases, admissions and deaths the sum of the week that ends on
+    it. `observed` has those values for each week, and `daily` for each day.
+    """
+
+    name: str
+    daily: pd.DataFrame
+    observed: pd.DataFrame
+    spread: outlook.Spread
+    timings: dict[str, Timing]
+    cautions: list[str]
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The last day of the counts, from which the forecast is made."""
+        return self.observed.index[-1]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By `target` and `horizon`: the `median`, its 90% (`low`, `high`) and 50% ranges."""
+        latest = self.forecasts[self.forecasts["origin_date"] == self.origin]
+        return latest.set_index(["target", "horizon"])[["target_end_date", *_SHOWN]]
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """Like `table` for every week, with what was `observed` and the scores once that is known.
+
+        The `log_` scores are those of ln(1 + count).
+        """
+        weekly, ours = self.observed.to_numpy(), self.spread.quantiles
+        truth = outlook.later(weekly)
+        flat = np.stack([flat_baseline(column) for column in weekly.T], axis=1)
+        columns = {name: ours[..., np.isclose(LEVELS, p).argmax()] for name, p in _SHOWN.items()}
+        columns["observed"] = truth
+        for name, quantiles in (("wis", ours), ("baseline_wis", flat)):
+            columns[name] = weighted_interval_score(quantiles, truth)
+            columns[f"log_{name}"] = weighted_interval_score(np.log1p(quantiles), np.log1p(truth))
+        return self._labels.assign(**{name: v[self._made] for name, v in columns.items()})
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """The earlier forecasts against the flat baseline, by target and horizon."""
+        return summarise_scores(self.forecasts, ["target", "horizon"])
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """Like `scores` for all horizons together, and NaN where too few `weeks` were scored."""
+        targets = self.table.index.unique("target")
+        scored = self.forecasts.dropna().groupby("target")["origin_date"].nunique()
+        weeks = scored.reindex(targets, fill_value=0)
+        scores = summarise_scores(self.forecasts, "target").reindex(targets)
+        return scores.where(weeks >= _SHORTEST_RECORD, axis="index").assign(weeks=weeks)
+
+    @property
+    def record(self) -> dict[str, str]:
+        """For each target, its track record on these counts in a sentence."""
+        lines = {}
+        for target, weeks in self.overall["weeks"].items():
+            if weeks < _SHORTEST_RECORD:
+                lines[target] = (
+                    f"The history is too short for a record: {weeks} of {_SHORTEST_RECORD} weeks."
+                )
+                continue
+            ratio, held = self.overall.loc[target, ["relative_wis", "coverage_90"]]
+            verdict = f"{ratio:.2f} times a flat line's" if ratio < 100 else "above a flat line's"
+            verdict += "" if ratio < 1 else ", so THE FLAT LINE WAS BETTER"
+            lines[target] = (
+                f"Over {weeks} weeks its error was {verdict}, "
+                f"and the 90% range held {held:.0%} of outcomes."
+            )
+        return lines
+
+    @property
+    def assumptions(self) -> str:
+        """The delays that were used, and what the forecast takes for granted."""
+        return f"{assumed_timings(self.timings)} {LIMIT}"
+
+    def hubverse(self, backtest: bool = False) -> pd.DataFrame:
+        """The 23 quantiles in the hubs' layout: from the last day, or from the earlier weeks."""
+        labels, values = self.quantiles(backtest)
+        rows = labels.loc[labels.index.repeat(len(LEVELS))].reset_index(drop=True)
+        return rows.assign(output_type_id=np.tile(LEVELS, len(labels)), value=values.ravel())
+
+    def quantiles(self, backtest: bool = False) -> tuple[pd.DataFrame, Floats]:
+        """What `hubverse` holds, as a label and a row of the 23 levels for each forecast."""
+        chosen = (self._labels["origin_date"] < self.origin) == backtest
+        labels = self._labels[chosen].assign(location=self.name, output_type="quantile")
+        return labels, self.spread.quantiles[self._made][chosen]
+
+    def chance_above(self, target: str, capacity: float) -> pd.Series:
+        """The probability that a target exceeds a number, for each of the four dates."""
+        targets = list(self.table.index.unique("target"))
+        if target not in targets:
+            raise unknown_name("forecast target", str(target), targets)
+        if not 0 <= capacity < np.inf:
+            raise InputError(f"The capacity of {target} must be 0 or more, not {capacity:g}.")
+        chances = self.spread.chance_above(capacity)[-1, self.observed.columns.get_loc(target)]
+        return pd.Series(chances, pd.Index(self.table.loc[target, "target_end_date"]), name=target)
+
+    def plot(self, capacity: dict[str, float] | None = None) -> "Figure":
+        """A fan chart of each target, with a line at any `capacity`, such as `{"icu": 120}`."""
+        from covlib.tracking.figures import fan_figure
+
+        return fan_figure(self, capacity or {})
+
+    @property
+    def _made(self) -> Any:
+        return ~np.isnan(self.spread.centres)
+
+    @cached_property
+    def _labels(self) -> pd.DataFrame:
+        week, target, horizon = np.nonzero(self._made)
+        origins = self.observed.index[week]
+        return pd.DataFrame(
+            {
+                "origin_date": origins,
+                "target": self.observed.columns[target],
+                "horizon": HORIZONS[horizon],
+                "target_end_date": origins + pd.to_timedelta(WEEK * HORIZONS[horizon], unit="D"),
+            }
+        )
+
+    def _headline(self) -> str:
+        ends = self.table.xs(HORIZONS[-1], level="horizon").iterrows()
+        each = (
+            f"{name} {about(r['median'])} ({about(r['low'])} to {about(r['high'])})"
+            for name, r in ends
+        )
+        return (
+            f"{plain(self.name)}, four weeks after {spell(self.origin, year=True)}, "
+            f"with 90% ranges: {', '.join(each)}"
+        )
+
+    def _overview(self) -> pd.DataFrame:
+        return self.table
+
+
+def forecast(
+    counts: Counts | Source,
+    *,
+    delays: DaysByRole = None,
+    stays: DaysByRole = None,
+    force: bool = False,
+    **reading: Any,
+) -> Forecast:
+    """Beds, admissions, deaths and cases for four weeks after a file, a DataFrame or `Counts`.
+
+    `delays` and `stays` are as for `estimate_rt`. Other keywords go to `read_counts`.
+    """
+    timing = timings(delays, stays)
+    counts = as_counts(counts, force, **reading)
+    daily = daily_table(counts.series)
+    names, values = tuple(daily), daily.to_numpy().T
+    reports = reports_of(names, values)
+    if shortfall := reports.shortfall():
+        raise InputError(f"No forecast can be made from these counts: {shortfall}.")
+
+    origins = np.arange(len(daily) - 1, -1, -WEEK)[::-1]
+    with threadpool_limits(1, user_api="blas"):  # on such small matrices, threads only wait
+        centres = np.array(
+            [outlook.central_forecast(names, values[:, : day + 1], timing) for day in origins]
+        )
+    targets = [
+        name
+        for name in LABELS
+        if name in names and not np.isnan(centres[:, names.index(name)]).all()
+    ]
+    centres = centres[:, [names.index(name) for name in targets]]
+    current = [name for name, centre in zip(targets, centres[-1, :, 0], strict=True) if centre >= 0]
+    if not current:
+        raise InputError(
+            f"No forecast can be made from {daily.index[-1]:%Y-%m-%d}: there are too few reports "
+            "in the weeks before it. End the counts sooner with --end DATE."
+        )
+    shown = _as_forecast(daily[targets])
+    observed = shown.iloc[origins]
+    cautions = [
+        f"There is no forecast of {name}, which has too few recent reports."
+        for name in targets
+        if name not in current and name in reports.names
+    ]
+    cautions += _recent_doubts(counts, reports.names)
+    spread = outlook.spread_of(targets, centres, observed.to_numpy())
+    used = {name: timing[name] for name in reports.names}
+    return Forecast(counts.name, shown, observed, spread, used, cautions)
+
+
+def _as_forecast(daily: pd.DataFrame) -> pd.DataFrame:
+    """Each day's beds, and the flows of the week up to it, from reports less than a week old."""
+    flows = [name for name in daily if name not in STAYS]
+    values = daily.ffill(limit=WEEK - 1)
+    reported = daily.notna().mul(np.arange(len(daily)), axis="index").cummax()
+    weeks = values[flows].diff(WEEK).where(reported[flows].diff(WEEK) == WEEK)
+    return values.assign(**weeks.clip(lower=0))
+
+
+def _recent_doubts(counts: Counts, used: tuple[str, ...]) -> list[str]:
+    """What the reader doubts in the last four weeks. The forecast takes them as they are."""
+    doubts = counts.doubtful.rename(columns={"dead": "deaths"})
+    recent = doubts.loc[doubts.index[-1] - pd.Timedelta(weeks=4) :, list(used)]
+    lines = []
+    for name, kinds in recent.items():
+        if (incomplete := kinds == "incomplete").any():
+            lines.append(
+                f"The {name} from {incomplete.idxmax():%Y-%m-%d} look incomplete, which pulls the "
+                f"forecast down. Try --end {kinds[: incomplete.idxmax()].index[-2]:%Y-%m-%d}."
+            )
+        elif (jumps := kinds.isin(["jump", "redefined"])).any():
+            lines.append(
+                f"The count of {name} jumps on {jumps.idxmax():%Y-%m-%d}. If it was redefined, the "
+                "forecast mistakes that for growth or decline."
+            )
+    return lines
