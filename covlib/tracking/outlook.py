@@ -20,6 +20,9 @@ SETTINGS = Settings(knots=2, bend=0.025, persistence=(0.92 + 0.6, -0.6), steps=4
 
 _STALE = 21  # days without a report after which a series is not forecast
 _ANCHOR = 0.9  # how much of the fit's miss of the last bed count is left after a week
+# Waves crest. In logarithms, a forecast loses a tenth of any rise, and each week 1% of its height
+# over the mean count so far. The higher it stands, the smaller its relative error.
+_HELD_BACK, _RETURN, _NARROWING = 0.1, 0.01, 0.15
 # The scale before any miss is known. Its part for each week ahead is largest for cases, which
 # nothing foretells, and least for beds and for the deaths that follow them.
 _WEEKLY_ERROR = {"cases": 0.16, "beds": 0.09, "other": 0.12}
@@ -88,13 +91,25 @@ def later(weekly: Floats) -> Floats:
     return np.stack([padded[h : h + len(weekly)] for h in HORIZONS], axis=-1)
 
 
+def _tempered(centres: Floats, weekly: Floats) -> tuple[Floats, Floats]:
+    """The centres, held back a little, and the logarithm of each over the mean count so far."""
+    known = ~np.isnan(weekly)
+    means = np.nancumsum(weekly, axis=0) / np.where(known, 1, 1e-12).cumsum(axis=0)
+    logs, latest = np.log1p(centres), np.log1p(weekly)[..., None]
+    heights = np.clip(logs - np.log1p(means)[..., None], -2, 2) * (known.cumsum(0) > 0)[..., None]
+    logs = logs - _HELD_BACK * np.fmax(logs - latest, 0) - _RETURN * HORIZONS * heights
+    return np.expm1(np.where(centres == 0, 0, np.maximum(logs, 0))), heights
+
+
 def spread_of(targets: list[str], centres: Floats, weekly: Floats) -> Spread:
-    """Intervals as wide as the misses of the forecasts whose day had come."""
+    """Each week's forecasts, as wide as the misses of the earlier ones whose day had come."""
     beds, deaths, cases = (np.isin(targets, kind) for kind in (list(STAYS), "deaths", "cases"))
     with_beds = ~np.isnan(centres[:, beds, :1]).all(axis=1)
     errors = np.where(cases, _WEEKLY_ERROR["cases"], _WEEKLY_ERROR["other"])
     errors = np.where(beds | (deaths & with_beds), _WEEKLY_ERROR["beds"], errors)
-    scales = np.sqrt((errors[..., None] * HORIZONS) ** 2 + _COUNTING_ERROR / (centres + 2))
+    centres, heights = _tempered(centres, weekly)
+    errors = errors[..., None] * np.exp(-_NARROWING * heights)
+    scales = np.sqrt((errors * HORIZONS) ** 2 + _COUNTING_ERROR / (centres + 2))
     misses = np.minimum(np.abs(np.log1p(later(weekly)) - np.log1p(centres)) / scales, _WORST_MISS)
     learnt = np.full(misses.shape, np.nan)  # each miss, in the week in which it became known
     for place, horizon in enumerate(HORIZONS):
