@@ -19,7 +19,8 @@ from covlib.datasets.sources import HOW_TO_GET_DATA, choose_data, files_of
 from covlib.errors import InputError
 from covlib.files import writing_to
 from covlib.publishing import checks, outputs
-from covlib.publishing.claims import Alternatives, Finding, Value, score, with_unit
+from covlib.publishing.claims import Alternatives, Finding, Value, score
+from covlib.publishing.html_tables import claims_html, table_html
 from covlib.publishing.tables import write_csv
 from covlib.views.explorer import Explorer
 from covlib.views.raster import to_png
@@ -30,7 +31,6 @@ _NOTICES = {
     "sample": "Every count, figure and result on this page comes from a simulated sample, not "
     f"from what happened, and no claim is scored. {HOW_TO_GET_DATA}",
 }
-_SHORT_CELL = 15  # characters; a date or a verdict stays on one line
 
 
 class Chapter:
@@ -93,19 +93,7 @@ class Chapter:
         self, table: pd.DataFrame, caption: str, formats: str | Mapping[str, Any] | None = None
     ) -> None:
         """Show a table as text. `formats` is a format string, or one (or a function) a column."""
-        flat = table.reset_index(drop=not any(table.index.names))
-        numeric = flat.select_dtypes("number").columns
-        chosen = dict.fromkeys(numeric, formats) if isinstance(formats, str) else formats
-        styled = flat.style.format(chosen, na_rep="–", precision=2, thousands=",", escape="html")
-        styled = styled.format_index(escape="html", axis="columns").hide()
-        for place, (name, column) in enumerate(flat.items()):
-            rules = [(f".col{place}", "text-align:right")] if name in numeric else []
-            if all(len(str(value)) <= _SHORT_CELL for value in column):
-                rules.append((f"td.col{place}", "white-space:nowrap"))
-            styles = [{"selector": selector, "props": props} for selector, props in rules]
-            styled.set_table_styles(styles, overwrite=False)
-        body = f'<div class="scroll">{styled.to_html()}</div>'
-        _show(outputs.captioned(body, self._marked(caption)))
+        _show(outputs.captioned(table_html(table, formats), self._marked(caption)))
 
     def save(self, name: str, table: pd.DataFrame | pd.Series) -> None:
         """Hand over a table as NAME.csv, with a column that tells real from simulated data."""
@@ -136,11 +124,8 @@ class Chapter:
         """
         scored = score(self.name, findings, self.simulated, choices, fits)
         self.save("claims", scored)
-        shown = scored[["claim", "published", "ours", "repeats", "rests_on", "verdict"]].copy()
-        for name in ("published", "ours"):
-            shown[name] = list(map(with_unit, scored[name], scored["unit"]))
-        shown = shown.rename(columns={"rests_on": "flips with"}).rename(columns=str.capitalize)
-        self.table(shown, "The paper's claims. Sources and tolerances are explained in claims.csv.")
+        caption = "The paper's claims. Sources and tolerances are explained in claims.csv."
+        _show(outputs.captioned(claims_html(scored), self._marked(caption)))
 
     def panel(self, draw: Callable[..., Figure], **controls: ipywidgets.ValueWidget) -> None:
         """Redraw whenever a control moves. Outside JupyterLab, draw once to prove that it works."""

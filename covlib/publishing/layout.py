@@ -83,7 +83,7 @@ def for_reading(notebook: NotebookNode) -> NotebookNode:
     answer, cells = _take(cells, "answer")
     lead, cells = _take_lead(cells)
     opening = [*notices, *([time] if answer else []), *_framed(answer), *_framed(lead)]
-    page.cells = [*title, *opening, *_with_asides_folded(cells)]
+    page.cells = [*title, *opening, *_with_asides_folded(_with_folds_joined(cells))]
     return page
 
 
@@ -141,6 +141,17 @@ def _with_setup_tagged(cells: Cells) -> Iterator[NotebookNode]:
                 yield _outputs_alone(cell)
 
 
+def _with_folds_joined(cells: Cells) -> Cells:
+    """Hidden code that shows nothing shares the fold of the hidden code after it."""
+    joined: Cells = []
+    for cell in cells:
+        silent = joined and joined[-1].get("outputs") == []
+        if silent and "hide-input" in tags(cell) and tags(joined[-1]) == tags(cell):
+            cell.source = f"{joined.pop().source}\n\n{cell.source}"
+        joined.append(cell)
+    return joined
+
+
 def _framed(cells: Iterable[NotebookNode]) -> Iterator[NotebookNode]:
     def frame(cell: NotebookNode) -> str:
         return next((html for tag, html in _FRAMES.items() if tag in tags(cell)), "")
@@ -181,7 +192,7 @@ def _split_at_headings(cell: NotebookNode) -> Cells:
 
 def _reading_time(cells: Cells) -> NotebookNode:
     asides, main = _take(cells, "aside")
-    more = f", and {_minutes(asides)} more with the side roads" if asides else ""
+    more = f", and {_minutes(asides)} for the side roads" if asides else ""
     return _html(f'<p class="reading-time">About {_minutes(main)} min to read{more}</p>')
 
 

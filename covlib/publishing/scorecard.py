@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 from myst_parser.mdit_to_docutils.base import default_slugify
 
-from covlib.dates import as_day, spell
 from covlib.publishing.claims import VERDICTS, Claim, published_claims, with_unit
+from covlib.publishing.html_tables import with_dates_spelled
 from covlib.publishing.prose import as_text
 from covlib.views.markdown import markdown_table
 
@@ -89,5 +89,4 @@ def _row(row: Any, entry: Claim | None, in_full: bool) -> tuple[str, str, str, s
 def _shown(text: str) -> str:
     """A cell of claims.csv as Markdown, with its dates in words."""
     text = re.sub(r"^'(?=\s*[=+\-@])", "", text)  # the guard against formulas
-    text = re.sub(r"\b20\d\d-\d\d-\d\d\b", lambda day: spell(as_day(day[0]), year=True), text)
-    return as_text(text)
+    return as_text(with_dates_spelled(text))
