@@ -22,7 +22,8 @@ _FOLD, _FOLD_END = "<details><summary><b>Show the hint</b></summary>\n\n", "\n\n
 
 def solutions(notebook: NotebookNode) -> dict[str, str]:
     """For each name that a solution passes to `chapter.answer`, its code up to that cell."""
-    found, code = {}, ""
+    found: dict[str, str] = {}
+    code = ""
     for cell in notebook.cells:
         if "solution" not in tags(cell):
             code = ""

@@ -98,8 +98,9 @@ class Explorer:
                 axis.plot(dots, ".", color=style.INK, markersize=3, label=self.observed_label)
             for depth, band in enumerate(self.bands, 1):
                 low, high = (curves[column] for column in _edges(name, band))
-                shade = {"color": style.BLUE, "alpha": 0.15 * depth, "linewidth": 0}
-                axis.fill_between(curves.index, low, high, label=band, **shade)
+                axis.fill_between(
+                    curves.index, low, high, label=band, color=style.BLUE, alpha=0.15 * depth, lw=0
+                )
             axis.plot(curves[name], label=self.label)
             if name in self.marks:
                 label, level = self.marks[name]
