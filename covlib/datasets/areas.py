@@ -9,7 +9,8 @@ from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT
 from covlib.text import name_key, quoted
 
-LOCKDOWN = (pd.Timestamp("2020-03-08"), pd.Timestamp("2020-05-17"))  # as the paper marks it
+LOCKDOWN = (pd.Timestamp("2020-03-08"), pd.Timestamp("2020-05-17"))
+"""The first and last day of the 2020 lockdown, as the SECIRD paper marks them."""
 PAPER_END = "2020-07-23"
 _TRENTINO = dict.fromkeys(["P.A. Bolzano", "P.A. Trento"], "Trentino-Alto Adige")
 

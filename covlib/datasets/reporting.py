@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 # The bulletin's occupancy series scatter by 2-7% around a three-week smooth, and an error
 # lingers for days.
 PERSISTENCE = 0.7
+"""The correlation of a simulated reporting error with the next day's."""
 _LEVEL_ERROR = 0.03
 _DELAY_ERROR = 0.3  # days by which a running total is ahead or behind
 _RUNNING_TOTALS = ("dead", "recovered", "cases")

@@ -12,7 +12,8 @@ from covlib.errors import InputError
 from covlib.secird.model import WINDOW_PARAMETERS
 from covlib.secird.windows import WindowFit
 
-BLOCK_DAYS = 5  # about the cube root of a first wave's length, the usual rule
+BLOCK_DAYS = 5
+"""Days in a block of the bootstrap: about the cube root of a first wave's, the usual rule."""
 
 
 def resample(

@@ -16,7 +16,9 @@ SERIES_TITLES = {
     "icu": "In intensive care",
     "dead": "Dead, running total",
 }
+"""The panel title of each of the four series."""
 RT_LABEL = "$R_t$ (infections per infection)"
+"""The axis label for the reproduction number."""
 
 
 def draw_models(axis: Axes, curves: Mapping[str, pd.Series]) -> None:

@@ -7,10 +7,9 @@ programs (github.com/arnabbandyopadhyay/COVID-19-in-Italy, commit 32eac9a).
 from covlib.engine.model import Definition, Flow, Model, Parameter, State
 
 ASYMPTOMATIC_SHARE = 0.4
+"""The share of infections that never have symptoms, as the paper assumes it."""
 INCUBATION_DAYS = 5.2
 
-# The paper's behavioural parameters, refitted in every window, and its physiological ones,
-# fitted to the first days and then frozen.
 WINDOW_PARAMETERS = (
     "transmission",
     "icu_death_rate",
@@ -18,6 +17,7 @@ WINDOW_PARAMETERS = (
     "icu_share",
     "icu_death_share",
 )
+"""The paper's behavioural parameters, which are fitted again in every window."""
 FROZEN_PARAMETERS = (
     "onset_rate",
     "home_recovery_rate",
@@ -26,6 +26,7 @@ FROZEN_PARAMETERS = (
     "icu_transfer_rate",
     "icu_recovery_rate",
 )
+"""The paper's physiological parameters, fitted to the first days and then frozen."""
 
 # fmt: off
 _STATES = (
@@ -131,3 +132,4 @@ SECIRD = Model(
         "dead": ("deceased",),
     },
 )
+"""The paper's Reference model. Its series are `home`, `ward`, `icu` and `dead`."""

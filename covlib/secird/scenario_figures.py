@@ -12,6 +12,7 @@ from covlib.views.explorer import Explorer, Headline, InPageModel, Slider
 
 _DEAD = "Dead so far (persons)"
 BEDS_LABEL = "Patients on a ward or in intensive care"
+"""The axis label for ward and intensive-care patients together."""
 
 
 def draw_ensembles(axis: Axes, ensembles: Mapping[str, pd.DataFrame]) -> None:

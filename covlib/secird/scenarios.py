@@ -17,10 +17,12 @@ from covlib.secird.ensemble import perturb
 from covlib.secird.variants import TESTING
 from covlib.secird.windows import WindowFit
 
-# The paper's schedules. It counts the start from each area's first case.
 START_DAYS = {"early": 7, "late": 21}
+"""The days from an area's first case to the paper's early and late testing."""
 PACES = {"fast": 0.02, "slow": 0.005}
+"""The paper's daily falls of the undetected share, as parts of its first value."""
 FLOOR = 0.6
+"""The undetected share below which the paper's testing does not go."""
 
 
 def with_testing(
