@@ -62,6 +62,7 @@ class Kernel(KernelManager):
         client: Any = super().client(**options)
         # The manager watches the process, so a heartbeat would only cost a thread and sockets.
         client.start_channels = partial(client.start_channels, hb=False)
+        self.closing.callback(client.context.destroy, linger=0)  # older clients leave it open
         self.closing.callback(client.stop_channels)
         return client
 
