@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Days: TypeAlias = float | str | tuple[float, float]  # a mean, (mean, sd), or "MEAN,SD"
 DaysByRole: TypeAlias = Mapping[str, Days] | Iterable[str] | str | None
 
+WEEK = 7
 _SHORTEST, _LONGEST = 0.5, 60.0  # days; a longer delay would outlast what a forecast looks at
 _KEPT = 0.997  # of a kernel's mass
 
@@ -72,6 +73,11 @@ class Timing:
         return f"{self.delay}" + (f", staying {self.stay}" if self.stay else "")
 
 
+def whole_weeks(days: int) -> int:
+    """The days, rounded up to a multiple of seven."""
+    return WEEK * -(-days // WEEK)
+
+
 def timings(delays: DaysByRole = None, stays: DaysByRole = None) -> dict[str, Timing]:
     """Each series' timing: the user's where given, else the default."""
     delay, stay = _laws(delays, DELAYS, "delay"), _laws(stays, STAYS, "stay")
@@ -84,7 +90,7 @@ def assumed_timings(used: Mapping[str, Timing]) -> str:
     return f"Days from infection (mean ± sd): {each}."
 
 
-@cache
+@lru_cache(maxsize=64)
 def kernel(timing: Timing) -> Floats:
     """How much the infections of 0, 1, 2… days ago weigh in today's count. It sums to 1."""
     edges = np.r_[0, np.arange(timing.delay.longest()) + 0.5]

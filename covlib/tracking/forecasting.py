@@ -14,8 +14,7 @@ from covlib.reading.counts import Counts, Source
 from covlib.results import Result
 from covlib.text import plain
 from covlib.tracking import outlook
-from covlib.tracking.curve import WEEK
-from covlib.tracking.delays import STAYS, DaysByRole, Floats, Timing, assumed_timings, timings
+from covlib.tracking.delays import STAYS, WEEK, DaysByRole, Floats, Timing, assumed_timings, timings
 from covlib.tracking.reports import as_counts, daily_table, reports_of
 from covlib.tracking.scores import (
     HORIZONS,
@@ -35,6 +34,7 @@ LIMIT = (
 )
 _SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0.95}
 _SHORTEST_RECORD = 8  # weeks
+_BEYOND = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,8 +211,8 @@ def forecast(
     current = [name for name, centre in zip(targets, centres[-1, :, 0], strict=True) if centre >= 0]
     if not current:
         raise InputError(
-            f"No forecast can be made from {daily.index[-1]:%Y-%m-%d}: there are too few reports "
-            "in the weeks before it. End the counts sooner with --end DATE."
+            f"No forecast can be made from {daily.index[-1]:%Y-%m-%d}: the weeks before it have "
+            "too few reports, or zeros that look like none. End the counts sooner with --end DATE."
         )
     shown = _as_forecast(daily[targets])
     observed = shown.iloc[origins]
@@ -223,6 +223,13 @@ def forecast(
     ]
     cautions += _recent_doubts(counts, reports.names)
     spread = outlook.spread_of(targets, centres, observed.to_numpy())
+    peaks = np.nanmax(shown.to_numpy(), axis=0, initial=0)
+    cautions += [
+        f"The forecast of {name} rises to over {_BEYOND} times any count so far. Nothing in these "
+        "counts can vouch for that."
+        for name, ahead, peak in zip(targets, spread.centres[-1], peaks, strict=True)
+        if ahead.max() > _BEYOND * (peak + 1)
+    ]
     used = {name: timing[name] for name in reports.names}
     return Forecast(counts.name, shown, observed, spread, used, cautions)
 

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from covlib.tracking.curve import WEEK, Settings, fit_curve
-from covlib.tracking.delays import STAYS, Floats, Timing
+from covlib.tracking.curve import fit_curve
+from covlib.tracking.delays import STAYS, WEEK, Floats, Timing
+from covlib.tracking.prior import Settings
 from covlib.tracking.reports import FEWEST_DAYS, LONGEST_SPAN, reports_of
 from covlib.tracking.scores import HORIZONS, LEVELS
 
@@ -47,8 +48,8 @@ def central_forecast(names: tuple[str, ...], values: Floats, timings: dict[str, 
             if len(days) > 1 and days[-1] >= len(series) - _STALE:
                 nobody = series[days[-1]] <= (0 if name in STAYS else series[days[0]])
                 centres[name][:] = 0 if nobody else np.nan
-    if reports.names and not reports.too_short():
-        curve = fit_curve(reports, timings, SETTINGS)
+    enough = reports.names and not reports.too_short()
+    if enough and (curve := fit_curve(reports, timings, SETTINGS)):
         ahead = curve.expected(1, WEEK * HORIZONS[-1]).reshape(len(reports.names), -1, WEEK)
         for row, name in enumerate(reports.names):
             if not reports.spans[row, -_STALE:].any():

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from covlib.errors import InputError
-from covlib.tracking.delays import GENERATION, Days, Floats, Law, as_law
+from covlib.tracking.delays import GENERATION, Days, Floats, Law, as_law, whole_weeks
 
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # mean 5 and standard deviation 5, as in Cori et al.
 _FEWEST_CASES = 12  # below it the posterior's coefficient of variation passes 0.3
@@ -22,7 +22,7 @@ def serial_interval(mean: float, sd: float, days: int = 40) -> Floats:
 
 def generation_weights(law: Law) -> Floats:
     """`serial_interval` over as many whole weeks as the law needs."""
-    return serial_interval(law.mean, law.sd, 7 * -(-law.longest() // 7))
+    return serial_interval(law.mean, law.sd, whole_weeks(law.longest()))
 
 
 def renewal_rt(

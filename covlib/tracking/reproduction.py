@@ -13,9 +13,10 @@ from covlib.errors import InputError
 from covlib.reading.counts import Counts, Source
 from covlib.results import Result
 from covlib.text import plain
-from covlib.tracking.curve import WEEK, Curve, Settings, fit_curve, splines
+from covlib.tracking.curve import Curve, fit_curve
 from covlib.tracking.delays import (
     GENERATION,
+    WEEK,
     Days,
     DaysByRole,
     Floats,
@@ -26,6 +27,8 @@ from covlib.tracking.delays import (
     kernel,
     timings,
 )
+from covlib.tracking.layout import splines
+from covlib.tracking.prior import Settings
 from covlib.tracking.renewal import generation_weights
 from covlib.tracking.reports import Reports, as_counts, daily_table, reports_of
 from covlib.tracking.wording import percent
@@ -153,6 +156,10 @@ def estimate_rt(
 
     weights = generation_weights(law)
     curve = fit_curve(reports, timing, _settings(weights))
+    if curve is None:
+        raise InputError(
+            "No curve of infections can follow these counts: see what covlib check says."
+        )
     log_rt, variance = _log_rt(curve, weights, len(days))
     lag = min(k @ np.arange(len(k)) for k in map(kernel, timing.values()))
     sd = np.sqrt(variance + _timing_variance(log_rt, _DELAY_DOUBT * max(lag, 1)))
@@ -174,6 +181,9 @@ def estimate_rt(
     if incomplete.any(axis=None):
         first = incomplete.any(axis="columns").idxmax()
         cautions.append(f"The counts from {first:%Y-%m-%d} look incomplete, and were left out.")
+    last = np.flatnonzero(reports.spans.any(axis=0))[-1]
+    if len(days) - last > 2 * WEEK:
+        cautions.append(f"The zeros after {days[last]:%Y-%m-%d} were read as no report.")
     observed, fitted = (
         reports.by_day(days),
         pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing)),
