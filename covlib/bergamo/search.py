@@ -27,12 +27,12 @@ def descend(
 
     point = start.clip(low, high)
     errors, slopes = linearised(point)
-    damping, small_gains = errors @ errors + 1e-12, 0
+    damping, small_gains = float(errors @ errors) + 1e-12, 0
     for _ in range(_MOST_STEPS):
         squares, gradient, curvature = errors @ errors, slopes @ errors, slopes @ slopes.T
         damped = curvature + damping * np.eye(len(point))
         step = _step_within(gradient, damped, low - point, high - point)
-        promised = -step @ (2 * gradient + curvature @ step)
+        promised = float(-step @ (2 * gradient + curvature @ step))
         if promised < 1e-14 * (1 + squares):
             break
         # The valleys are narrow and bent, so a second step undoes what the first did not foresee.
@@ -41,7 +41,7 @@ def descend(
         if np.isfinite(bend).all():
             moved += _step_within(slopes @ bend, damped, low - moved, high - moved)
         tried = linearised(moved)
-        gain = squares - tried[0] @ tried[0]
+        gain = float(squares - tried[0] @ tried[0])
         if not gain > 0:
             damping *= 4
             continue
@@ -50,7 +50,7 @@ def descend(
         small_gains = small_gains + 1 if gain < _SMALL_GAIN * squares else 0
         if small_gains == 3:
             break
-    return point, errors @ errors
+    return point, float(errors @ errors)
 
 
 def _step_within(gradient: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:

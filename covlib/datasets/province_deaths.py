@@ -19,6 +19,7 @@ SAMPLE_PROVINCES = ["Bergamo", "Cremona", "Lodi", "Brescia", "Piacenza", "Parma"
 _CALENDAR = pd.date_range("2020-01-01", "2020-12-31", name="date")
 _DAYS = np.arange(len(_CALENDAR))
 _COLDEST_DAY = 25
+_LEAP_DAY = _CALENDAR.get_loc("2020-02-29")
 _CURVE = {"usual_deaths": 30.0, "winter_rise": 0.1, "excess": 3e3, "peak_day": 80.0, "width": 9.0}
 
 
@@ -43,9 +44,10 @@ def fit_sample_curves() -> pd.DataFrame:
     """The five numbers an area from which the sample is drawn, fitted to January-June."""
     areas = {name: load_province_deaths(name, "real") for name in SAMPLE_PROVINCES}
     areas["Elsewhere"] = load_province_deaths("Italy", "real") - sum(areas.values())
+    spring = _CALENDAR <= "2020-06-30"
 
     def misfit(curve: np.ndarray, deaths: pd.DataFrame) -> np.ndarray:
-        return (_expected(*curve) - deaths).loc[:"2020-06-30"].to_numpy().ravel()
+        return (_expected(*curve) - deaths.to_numpy())[spring].ravel()
 
     start = list(_CURVE.values())
     curves = [least_squares(misfit, start, x_scale=start, args=[d]).x for d in areas.values()]
@@ -85,17 +87,21 @@ def _parse(original: Path) -> pd.DataFrame:
 
 def _expected(
     usual_deaths: float, winter_rise: float, excess: float, peak_day: float, width: float
-) -> pd.DataFrame:
+) -> np.ndarray:
+    """Deaths with a row a day and a column a year."""
     usual = usual_deaths * (1 + winter_rise * np.cos(2 * np.pi * (_DAYS - _COLDEST_DAY) / 366))
-    deaths = pd.DataFrame(dict.fromkeys(YEARS, usual), _CALENDAR)
-    deaths[2020] += excess * gumbel_r.pdf(_DAYS, peak_day, width)
-    deaths.loc["2020-02-29", [year for year in YEARS if year % 4]] = 0
+    deaths = np.outer(usual, np.ones(len(YEARS)))
+    deaths[:, -1] += excess * gumbel_r.pdf(_DAYS, peak_day, width)
+    deaths[_LEAP_DAY, np.remainder(YEARS, 4) > 0] = 0
     return deaths
 
 
 @cache
 def _simulated() -> pd.DataFrame:
     curves = pd.read_csv(PROJECT / "data" / "estimates" / "bergamo_mortality.csv", index_col=0)
-    areas = {name: _expected(**curve) for name, curve in curves.iterrows()}
+    areas = {
+        name: pd.DataFrame(_expected(**curve), _CALENDAR, YEARS)
+        for name, curve in curves.iterrows()
+    }
     expected = pd.concat(areas, names=["province"])
     return pd.DataFrame(np.random.default_rng(2020).poisson(expected), *expected.axes)
