@@ -19,7 +19,7 @@ from covlib.sidarthe.calibration import Problem, calibrate, fitted_series
 from covlib.sidarthe.model import SIDARTHE
 
 ACCURACY = 1e-6
-MEMBERS = 96  # about one Jacobian of the calibration
+MEMBERS = 96
 
 
 def peer_solve(runner, initial, parameters, lengths, stiff, scale, tolerance):
