@@ -32,12 +32,13 @@ class Walls:
     def gradient(self, weights: Floats) -> Floats:
         """G.T @ weights."""
         plus, minus = (np.bincount(side, weights, self._width) for side in (self._i, self._j))
-        return (plus - minus)[:-1]
+        return np.asarray(plus - minus, float)[:-1]
 
     def curvature(self, weights: Floats) -> Floats:
         """G.T @ diag(weights) @ G."""
         signed = np.concatenate([weights, weights, -weights, -weights])
-        return np.bincount(self._cells, signed, self._width**2).reshape(self._width, -1)[:-1, :-1]
+        cells = np.asarray(np.bincount(self._cells, signed, self._width**2), float)
+        return cells.reshape(self._width, -1)[:-1, :-1]
 
 
 def constrained_least_squares(
@@ -77,7 +78,7 @@ def _interior_point(
     the data leave flat, the barrier picks the middle, so the result does not depend on rounding.
     """
     misses, room = residuals(point), walls.limits - walls.times(point)
-    cost = misses @ misses / 2
+    cost = float(misses @ misses) / 2
     if not np.isfinite(cost):
         return point, False
     barrier = max(_FIRST_BARRIER * min(cost, 100), _LAST_BARRIER)
@@ -92,7 +93,7 @@ def _interior_point(
         if barrier == _LAST_BARRIER and not singular and promise < 1e-3 * barrier:
             return point, bool(damping < cost + 1e3 * barrier)  # heavy damping is a stall
         length = _reach(used, room)
-        expected = promise * length * (1 - length / 2)
+        expected = float(promise) * length * (1 - length / 2)
 
         # The valleys curve, so a step that falls short of its promise is bent back into one.
         step, gain = length * move, -np.inf
@@ -111,7 +112,7 @@ def _interior_point(
             change = (barrier + push * used) / room - push
             push = push + change * _reach(-change, push)
             point, misses, room = trial
-            cost = misses @ misses / 2
+            cost = float(misses @ misses) / 2
             damping = max(damping * max(1 / 3, 1 - (2 * gain / expected - 1) ** 3), barrier / 10)
         else:
             damping *= 8
