@@ -36,3 +36,17 @@ jobs:
       - run: pytest
         env:
           COVLIB_MIRROR: ${{ github.workspace }}/_mirror
+
+  lower-bounds:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          fetch-depth: 0
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: pipx run uv pip compile pyproject.toml --python-version 3.11 --resolution lowest-direct --only-binary ":all:" --output-file lowest.txt
+      - run: pip install -r lowest.txt -e ".[dev]"
+      - run: pytest  # on the sample
