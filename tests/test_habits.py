@@ -55,6 +55,11 @@ def test_a_series_that_begins_late_does_not_wreck_the_fit(clean, late, blank):
     assert f"no report of {late[0]} on 35 days up to 2021-11-04" in " ".join(cautions(found))
 
 
+def test_a_series_that_ends_early_leaves_rt_to_the_others(clean):
+    table = WAVE.assign(cases=(900 * LEVEL).cumsum().round().where(DAYS < "2021-10-21"))
+    assert (fit(table).rt - clean.rt).dropna()["2021-10-28":].abs().max() < 0.15
+
+
 @pytest.mark.parametrize(
     ("days", "roles"),
     [(DAYS[WEEKEND], ["ward", "icu"]), (DAYS[-2:], list(WAVE)), (DAYS[35:37], ["dead"])],

@@ -252,6 +252,11 @@ def test_rows_that_share_a_date_are_told_apart(check, table, flags, advice, may_
     assert check(table, f"{flags} {err.split('kind of row, give')[1].splitlines()[0]}")[0] == 0
 
 
+def test_a_part_is_not_taken_for_a_total_by_its_name_alone():
+    table = rows([A, B, A], date=ISO, provincia_iso=each("T", "M", "B"), dead="dead")
+    same(read_counts(table, sum=True), A + B + A, "dead")
+
+
 def test_a_long_table_needs_no_flag_and_a_moving_sum_is_pointed_out(saved):
     counts = read_counts(saved(LONG))
     same(counts, A, *BEDS)
@@ -264,6 +269,9 @@ def test_a_long_table_needs_no_flag_and_a_moving_sum_is_pointed_out(saved):
 
 def test_a_sum_is_left_out_where_a_part_of_a_level_is_missing():
     table = rows([A, B], date=ISO, canton=each("GE", "TI"), icu="icu", new_deaths="new_deaths")
+    assert "fewer parts" in " ".join(read_counts(table.drop(42), sum=True).notes)
+    renamed = table.assign(canton=table["canton"].where(table.index < 60, "Ticino"))
+    same(read_counts(renamed, sum=True), A + B, "icu")
     counts = read_counts(table.drop(50), sum=True)
     assert list(counts.table.index[counts.table["icu"].isna()]) == [DAYS[8]]
     assert counts.table["dead"].iloc[-1] == (A + B)["dead"].iloc[-1] - B["new_deaths"].iloc[8]
@@ -286,6 +294,9 @@ def test_a_region_is_never_a_silent_label(saved):
     with pytest.raises(InputError, match=r"no region 'Veneto'. Column 'Reg' has 'Lombardia'"):
         read_counts(saved(table), "Veneto")
     assert "only labels" in read_counts(saved(table.drop(columns="Reg")), "Veneto").notes[0]
+    national = table.drop(columns="Reg").assign(stato="ITA")
+    assert read_counts(saved(national), "Italy").notes == []
+    assert "only labels" in read_counts(saved(national.assign(stato="PRT")), "Portugal").notes[0]
     coded = table.assign(location="06", location_name="Westland").drop(columns="Reg")
     assert {read_counts(saved(coded), name).name for name in ("6", "westland")} == {"Westland"}
 

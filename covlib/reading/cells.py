@@ -153,7 +153,7 @@ def parse_numbers(
     if coded := [header for header in codes if codes[header]]:
         notes.append(
             f"Read as missing: {listed(sorted(set().union(*codes.values())), 4)}, in "
-            f"{withheld.sum(axis=None)} of the cells of {listed(coded)}."
+            f"{withheld.to_numpy().sum()} of the cells of {listed(coded)}."
         )
     return pd.DataFrame(numbers, table.index).mask(withheld, WITHHELD), notes
 

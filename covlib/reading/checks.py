@@ -32,7 +32,7 @@ def wrong_year(days: pd.DatetimeIndex, rows: pd.Index, log: Log) -> None:
 def disagreements(counts: pd.DataFrame, log: Log) -> None:
     """New counts that are not the rise of the total beside them."""
     for total, daily in DAILY_OF.items():
-        if {total, daily} <= set(counts):
+        if {total, daily} <= set(counts) and len(counts) > 1:
             rise, new = counts[total].diff(), counts[daily]
             spacing = counts.index.to_series().diff()
             for day in counts.index[((rise - new).abs() > 0.5) & (spacing <= spacing.median())]:

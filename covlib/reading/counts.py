@@ -233,7 +233,7 @@ class _Reader:
         changed = settle_ambiguous(example.where(example > WITHHELD), self.given, log)
         log.headers = {changed.get(role, role): header for role, header in log.headers.items()}
         counts = counts.rename(columns=changed)
-        counts = parts.added_up(counts, log) if self.sum else counts
+        counts = parts.added_up(counts, bool(self.absent), log) if self.sum else counts
         counts = repairs.absent_as_zero(counts, log) if self.absent else counts
         checks.gaps(repairs.masked(counts, self.mask), log)
         return repairs.without_non_counts(counts, log)

@@ -92,7 +92,7 @@ _STEMS = {
     r"|nakazen|infect",
     "place": r"\b(reg|dep|geo|iso\d?|fips|area|nuts|uf|admin\d)\b|regi[oa]|provin|state|stato"
     r"|country|county|land|kreis|[ck]anton|ccaa|comm?un|municip|district"
-    r"|locat|depart|territor|city|pa[yi]s",
+    r"|locat|depart|territor|\bcity|pa[yi]s",
     "group": r"\b(age|eta|edad|idade)|age ?gr|alter|leeftijd|sex|sess|gender|geschl",
     "measure": r"source|fonte|fuente|quelle|indicat|metric|measure|variable|series|type",
     "whole": r"^(tota+l\w*|all|alle|tous|toutes|tutt[ie]|tod[oa]s|ambos|both|overall|t|ensemble|"

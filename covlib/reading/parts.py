@@ -42,7 +42,12 @@ def telling_apart(counts: pd.DataFrame, labels: pd.DataFrame) -> list[str]:
     while left and codes:
         keys = {h: pd.factorize(key * size + code)[0] for h, (code, size, *_) in codes.items()}
         lefts = {header: surplus(joint) for header, joint in keys.items()}
-        best = min(codes, key=lambda h: (lefts[h], *codes[h][2:], codes[h][1]))
+        # Bare numbers come last: a latitude tells places apart too, but says nothing.
+        ranks = {
+            header: (lefts[header] == left, all(bare), lefts[header], *bare, size)
+            for header, (_, size, *bare) in codes.items()
+        }
+        best = min(ranks, key=lambda header: ranks[header])
         if lefts[best] == left:
             break
         found.append(best)
@@ -109,9 +114,8 @@ def _whole(counts: pd.DataFrame, column: pd.Series) -> tuple[str | None, bool]:
     """The label of rows that hold the total of the others, and whether its name says so."""
     sizes = _by_label(counts, column)
     largest = sizes.groupby(level=1).sum().idxmax()
-    named = [value for value in column.unique() if says(value, "whole")]
-    if named:
-        return (largest if largest in named else named[0]), True
+    if says(largest, "whole"):
+        return largest, True
     own = sizes.xs(largest, level=1)
     rest = sizes.groupby(level=0).sum()[own.index] - own
     if column.nunique() > 2 and (own - rest).abs().sum() < 0.03 * own.sum():
@@ -159,18 +163,16 @@ def by_part(counts: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFram
     return counts.assign(part=part).groupby(["date", "part"]).sum(min_count=1)
 
 
-def added_up(parts: pd.DataFrame, log: Log) -> pd.DataFrame:
+def added_up(parts: pd.DataFrame, absent_is_zero: bool, log: Log) -> pd.DataFrame:
     """A level or a total is left out on a day when a part is missing: the sum would dip."""
     sums = parts.groupby("date").sum(min_count=1)
-    short = pd.DataFrame(False, sums.index, sums.columns)
-    for role in sums.columns.difference(FLOWS):
-        known = parts[role].dropna().reset_index()
-        known["place"] = sums.index.get_indexer(known["date"])
-        following = known.groupby("part")["place"].shift(-1).fillna(len(sums))
-        missed = pd.DataFrame({"from": known["place"] + 1, "to": following})[known[role] > 0]
-        edges = np.zeros(len(sums) + 1)
-        np.add.at(edges, missed["from"].to_numpy(int), 1)
-        np.add.at(edges, np.minimum(missed["to"], missed["from"] + _PATIENCE).to_numpy(int), -1)
-        short[role] = (edges.cumsum()[:-1] > 0) & (sums[role] > WITHHELD)
-    log.habit("missing part", short, "some of the rows to add up are missing. The sum is left out.")
-    return sums.mask(short)
+    present = parts.drop(columns=list(FLOWS), errors="ignore").groupby("date").count()
+    if absent_is_zero or present.empty:
+        return sums
+    known = (present > 0) & (sums[present.columns] > WITHHELD)
+    short = known & (present < present.rolling(_PATIENCE + 1, min_periods=1).max())
+    message = "some rows to add up are missing, so the sum is left out. --absent zero keeps it."
+    log.habit("missing part", short, message)
+    early = known & ~short & (present.cummax() < present.max())
+    log.habit("late part", early, "the sum has fewer parts than it has later.")
+    return sums.mask(short.reindex(columns=sums.columns, fill_value=False))

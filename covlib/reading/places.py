@@ -25,7 +25,7 @@ _SPELLINGS = {
     "Sardegna": "Sardinia",
     "Sicilia": "Sicily",
     "Toscana": "Tuscany",
-    "Italy": "Italia",
+    "Italy": "Italia, ITA",
 }
 
 
@@ -53,7 +53,7 @@ class Places:
         for header in dict.fromkeys(filter(None, [self.header, *placed, *worded])):
             if spellings := self._regions(header).get(_key(region)):
                 return header, self._name(spellings, [h for h in [self.header, *placed] if h])
-        if named := self.header or next(filter(self._has_words, placed), None):
+        if named := self.header or next(filter(self._has_names, placed), None):
             names = listed(map(_proper, self._regions(named).values()))
             raise InputError(
                 f"The table has no region {quoted(region)}. Column {quoted(named)} has {names}."
@@ -122,6 +122,9 @@ class Places:
 
     def _has_words(self, header: str) -> bool:
         return any(text[:1].isalpha() for text in self._sample(header))
+
+    def _has_names(self, header: str) -> bool:
+        return not all(map(_is_code, self._sample(header)))
 
     def _is_italian(self, header: str) -> bool:
         return all(name_key(text) in _italian() for text in self._sample(header))

@@ -25,7 +25,7 @@ TOTAL_OF = {daily: total for total, daily in DAILY_OF.items()}
 def absent_as_zero(counts: pd.DataFrame, log: Log) -> pd.DataFrame:
     flows = [role for role in counts if role in FLOWS]
     if not flows:
-        log.say("reading", "", "--absent zero has no effect: no column holds new counts.")
+        log.say("reading", "", "--absent zero fills no day: no column holds new counts.")
         return counts
     weekly = len(counts) > 3 and counts.index.day_of_week.nunique() == 1
     counts = counts.asfreq("7D" if weekly else "D")

@@ -42,6 +42,8 @@ def assign_roles(sheet: Sheet, given: Mapping[str, str]) -> dict[str, str]:
         header = None if role in overruled else sheet.find(*KNOWN[role])
         if header is not None and header not in roles.values():
             roles[role] = header
+    if roles.get("dead") == "DC" and "dead" not in given and "hospital" not in roles:
+        del roles["dead"]  # France's décès stand beside its beds; this is Washington
     if "date" not in roles:
         first = sheet.cells.head(5)
         dated = [header for header, cells in first.items() if all(map(is_spelt_date, cells))]

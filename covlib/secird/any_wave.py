@@ -35,7 +35,7 @@ MAX_DAYS, MAX_GAP_DAYS = 20_000, 60
 _ADMISSION_RATE = 0.5
 _RUN_IN_DAYS = 28.0
 _LONG_PAUSE = 14  # days without a report, beyond which a series gets stand-ins
-_STAND_IN_WEIGHT = 0.5
+_STAND_IN_WEIGHT = 0.25  # so that they give way to any real report
 
 _HOME, _WARD, _ICU, _DEAD = (tuple(states) for states in SECIRD.series.values())
 _SUMS = {
@@ -260,14 +260,15 @@ def _window_lengths(observed: pd.DataFrame, window: int) -> list[int]:
 
 
 def long_pauses(observed: pd.DataFrame) -> pd.DataFrame:
-    """The weeks before a series begins or resumes, unless its parts are reported then."""
+    """The stretches of weeks in which neither a series nor its parts are reported."""
     seen = observed.notna()
     for whole, parts in (("hospital", ["ward", "icu"]), ("active", ["home"])):
         if {whole, *parts} <= set(seen):
             seen[whole] |= seen[parts].all(axis="columns")
     day = seen.mul(np.arange(len(seen)), axis="index").where(seen)
     # The first state needs each series within the first week.
-    return ~seen & (day.bfill() - day.ffill().fillna(-1 - WINDOW_DAYS) > _LONG_PAUSE + 1)
+    before, after = day.ffill().fillna(-1 - WINDOW_DAYS), day.bfill().fillna(len(seen))
+    return ~seen & (after - before > _LONG_PAUSE + 1)
 
 
 def _with_stand_ins(observed: pd.DataFrame, population: float, undetected: float) -> pd.DataFrame:
