@@ -56,7 +56,7 @@ def test_a_series_that_begins_late_does_not_wreck_the_fit(clean, late, blank):
 
 
 def test_a_series_that_ends_early_leaves_rt_to_the_others(clean):
-    table = WAVE.assign(cases=(900 * LEVEL).cumsum().round().where(DAYS < "2021-10-21"))
+    table = WAVE.assign(cases=np.where(DAYS < "2021-10-21", (900 * LEVEL).cumsum().round(), np.nan))
     assert (fit(table).rt - clean.rt).dropna()["2021-10-28":].abs().max() < 0.15
 
 

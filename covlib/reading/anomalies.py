@@ -83,12 +83,17 @@ def without_lost_totals(total: pd.Series) -> pd.Series:
 def empty_reports(levels: pd.DataFrame) -> pd.DataFrame:
     """Zeros that no occupancy could have dropped to since its last count, and those beside them."""
     zero, last = levels == 0, levels.where(levels > 0).ffill()
-    days = levels.index.to_series().diff().dt.days
+    nobody = ~(levels > 0).any(axis="columns")
     # More people can leave between two reports that are further apart.
-    sudden = zero & ~zero.shift(fill_value=False) & last.ge(2 * _FEW * days**0.5, axis="index")
+    days = levels.index.to_series().diff().dt.days
+    large = last.ge(2 * _FEW * days**0.5, axis="index")
+    usual = last.diff().abs().where(levels > 0).rolling(7, min_periods=4).max()
+    plain = (last >= 100) | zero.mul(nobody, axis="index")  # even with no usual change to go by
+    steady = (last > 2 * usual) | (usual.isna() & plain)
+    sudden = zero & ~zero.shift(fill_value=False) & large & steady
     lasting = sudden.astype(float).where(sudden | (levels > 0)).ffill() == 1
-    blank_row = (zero & lasting).any(axis="columns") & ~(levels > 0).any(axis="columns")
-    return zero & (lasting | (last > 0).mul(blank_row, axis="index"))
+    blank_row = (zero & lasting).any(axis="columns") & nobody
+    return zero & (lasting | last.notna().mul(blank_row, axis="index"))
 
 
 def zeros_before_reporting(levels: pd.DataFrame) -> pd.DataFrame:
