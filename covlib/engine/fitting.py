@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from covlib.engine import kernels
 from covlib.engine.model import Floats, Model, Values
@@ -60,6 +61,10 @@ def least_squares(
             raise InputError(f"The bounds of {name!r} must be positive, finite and in order.")
     free = np.array([names.index(name) for name in bounds], np.int64)
     lower, upper = np.array(list(bounds.values()), float).reshape(-1, 2).T
+
+    def within(points: Floats) -> Floats:
+        return np.minimum(np.maximum(points, lower), upper)
+
     known = np.empty((len(observed), 0))
     changing = np.empty(0, np.int64)
     if daily is not None:
@@ -69,31 +74,38 @@ def least_squares(
         parameters = {**dict(parameters.items()), **first_days}
         changing = np.array([names.index(name) for name in daily.columns], np.int64)
 
+    # A profile comes here thousands of times, so the slower helpers of NumPy are avoided.
     values = np.empty((len(observed) - length + 1, len(names)))
-    states, fitted = np.split(values, [len(model.states)], axis=1)
+    states, fitted = values[:, : len(model.states)], values[:, len(model.states) :]
     states[:], fitted[:] = model.state_array(initial), model.parameter_array(parameters)
-    values[:, free] = values[:, free].clip(lower, upper)
+    values[:, free] = within(values[:, free])
     others = np.array(starts, float).reshape(-1, max(len(free), 1))[:, : len(free)]
     data = observed.to_numpy(float)
+    missing = np.isnan(data)
     problem = kernels.Problem(
         stepper(model).address,
         float(max_step),
         np.array([lead] + [1.0] * (length - 1), float),
-        np.ascontiguousarray(np.hstack([np.nan_to_num(data), known])),
-        np.ascontiguousarray(np.where(np.isnan(data), 0.0, weights)),
-        np.ascontiguousarray(np.argwhere(model.series_matrix(list(observed.columns))), np.int64),
+        np.ascontiguousarray(np.concatenate([np.where(missing, 0.0, data), known], axis=1)),
+        np.ascontiguousarray(np.where(missing, 0.0, weights)),
+        _members(model, *observed.columns.tolist()),
         free,
         changing,
         np.log([lower, upper]),
     )
     squares = np.full(len(values), np.inf)
-    others = np.ascontiguousarray(np.log(others.clip(lower, upper)))
+    others = np.ascontiguousarray(np.log(within(others)))
     scratch = kernels.new_scratch(problem, len(names))
     kernels.fit_windows(problem, scratch, values, len(model.states), others, squares)
     if not np.isfinite(squares).all():
         raise InputError(f"Model {model.name!r} gives no finite result from any starting point.")
-    values[:, free] = values[:, free].clip(lower, upper)  # exp(log(bound)) can round past it
+    values[:, free] = within(values[:, free])  # exp(log(bound)) can round past it
     return Solution(states, fitted, squares)
+
+
+@cache
+def _members(model: Model, *series: str) -> NDArray[np.int64]:
+    return np.ascontiguousarray(np.argwhere(model.series_matrix(series)), np.int64)
 
 
 def spread_starts(bounds: Mapping[str, tuple[float, float]], count: int, seed: int = 0) -> Floats:

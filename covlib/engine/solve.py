@@ -12,7 +12,8 @@ from covlib.engine.model import Floats, Model, Values
 from covlib.engine.stepper import stepper
 from covlib.errors import InputError
 
-MAX_STEP = 0.25  # days; enough for rates up to about 1 a day
+MAX_STEP = 0.25
+"""The usual step of the solvers, in days. It is enough for rates up to about 1 a day."""
 _FAULTS = {
     kernels.NO_SUCH_SET: "The schedule picks a set of parameters that does not exist.",
     kernels.BAD_DURATION: "Durations must be finite and not negative, and the step positive.",
