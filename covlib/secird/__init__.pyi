@@ -11,7 +11,6 @@ from .beds import published_beds as published_beds
 from .bootstrap import BLOCK_DAYS as BLOCK_DAYS
 from .bootstrap import rt_interval as rt_interval
 from .bootstrap import smoothed_outbreak as smoothed_outbreak
-from .capacity import WINDOW_STARTS as WINDOW_STARTS
 from .capacity import bed_limits as bed_limits
 from .capacity import excess_deaths as excess_deaths
 from .capacity import fit_capacity as fit_capacity

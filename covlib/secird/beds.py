@@ -7,7 +7,8 @@ import pandas as pd
 from covlib.datasets.areas import region_name
 from covlib.files import PROJECT
 
-CAPACITY_END = "2020-05-21"  # the last day of the paper's Capacity fits
+CAPACITY_END = "2020-05-21"
+"""The last day of the paper's Capacity fits."""
 
 
 @cache

@@ -28,12 +28,12 @@ TESTING = SECIRD.extended(
         Flow("found_ill", "recovered_detected", "home_recovery_rate * found_ill"),
     ],
 )
+"""SECIRD with a state for the cases that extra tests find, and their share `newly_found`."""
 
 # The supplement's logistic to the tenth power. Written with tanh, it cannot overflow.
 _GATE = "((1 + tanh(gate_steepness * ({}) / 2)) / 2) ** 10"
 _HOME_RECOVERY = SECIRD.parameters[SECIRD.parameter_names.index("home_recovery_rate")]
 
-# With `newly_found` above 0 this is the paper's TestCap model.
 CAPACITY = TESTING.extended(
     "Capacity",
     # Not marked as infected, because the paper's Rt leaves these few people out.
@@ -75,4 +75,5 @@ CAPACITY = TESTING.extended(
     series={"home": (*SECIRD.series["home"], "turned_away")},
     stiff=True,
 )
+"""The Testing model with limited beds. With `newly_found` above 0 it is the paper's TestCap."""
 # fmt: on
