@@ -97,5 +97,7 @@ def compare(
     for kind in ("", "_nominal"):
         for outcome, column in (("peak", "peak_beds"), ("death", "deaths")):
             values = table[column + kind]
-            table[f"{outcome}_reduction{kind}_pct"] = 100 * (1 - values / values.iloc[0])
+            # Rounded, so that a scenario that changes nothing cuts 0 and not -1e-14.
+            cut = (100 * (1 - values / values.iloc[0])).round(9) + 0.0
+            table[f"{outcome}_reduction{kind}_pct"] = cut
     return table
