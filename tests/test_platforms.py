@@ -10,6 +10,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.version import Version
 
+from covlib import read_counts
 from covlib.files import PROJECT
 
 with_make = pytest.mark.skipif(
@@ -74,3 +75,10 @@ def test_a_workflow_uses_current_actions_and_caches_the_data(name):
     used = dict(re.findall(r"uses: actions/([\w-]+)@v(\d+)", text))
     assert "cache" in used and "covlib fetch" in text
     assert [action for action, major in used.items() if int(major) < NODE_24[action]] == []
+
+
+def test_one_dated_row_of_blanks_is_read_on_pandas_2_too(tmp_path):
+    """Only the lowest versions can fail this: see the workflow's `lower-bounds` job."""
+    rows = ["date,ward,icu,dead", "2020-03-01,1,2,3", "2020-03-02,,,", "2020-03-03,4,5,6"]
+    (tmp_path / "blank.csv").write_text("\n".join(rows))
+    assert list(read_counts(tmp_path / "blank.csv").table["ward"].dropna()) == [1, 4]
