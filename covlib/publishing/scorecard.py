@@ -69,10 +69,11 @@ def _table(
 def _row(row: Any, entry: Claim | None, in_full: bool) -> tuple[str, str, str, str]:
     """A stored row may have outlived its entry. It then links to the top of its chapter."""
     anchor = f"#{default_slugify(entry.section or 'The claims')}" if entry else ""
-    claim = f"[{_shown(row.claim)}]({row.chapter}.ipynb{anchor})"
+    claim = f"[{_shown(row.claim.removesuffix('.'))}]({row.chapter}.ipynb{anchor})"
     if row.rests_on:
         outcome = "fails" if row.repeats == "yes" else "holds"
-        claim += f' <small class="rests-on">It {outcome} with {_shown(row.rests_on)}.</small>'
+        flips = re.sub(r": ([^:;]+)(?=;|$)", r" (\1)", row.rests_on).replace("); ", "); with ")
+        claim += f' <small class="rests-on">It {outcome} with {_shown(flips)}.</small>'
     notes = [f"Holds if {row.rule}"] if row.rule else []
     if in_full or not row.rule:
         notes.append(row.reason)
