@@ -1,7 +1,7 @@
 """Outbreaks with a known Rt, simulated person by person with none of covlib's code.
 
-Each gives the counts that a bulletin would print, and the true Rt, for the same days. Its delays
-and stays are up to `off` days from covlib's defaults.
+Each gives the counts that a bulletin would print, and the true Rt, for the same days. Each delay
+and stay is between half of `off` and `off` days from covlib's default.
 """
 
 import numpy as np
@@ -76,7 +76,7 @@ def _log_normal(mean, sd):
 
 def _bulletin(infections, rts, law, rng, off, noise, pace):
     def later(counts, mean, sd):
-        mean = mean + rng.uniform(-off, off)
+        mean = mean + rng.choice([-1, 1]) * rng.uniform(off / 2, off)
         chances = np.diff(law(mean * pace, sd * pace).cdf(np.r_[0, np.arange(0.5, 100)]))
         moved = rng.multinomial(counts, chances / chances.sum())
         days = np.add.outer(np.arange(len(counts)), np.arange(len(chances)))

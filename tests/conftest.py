@@ -32,12 +32,22 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def authors_table():
+def reference_file():
+    """Finds a file of other people's stored results: the SECIRD authors', or the forecast hub's."""
+
+    def find(name):
+        folder = os.environ.get("COVLIB_REFERENCE")
+        if not (folder and Path(folder, name).is_file()):
+            absent(f"needs {name} under COVLIB_REFERENCE")
+        return Path(folder, name)
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def authors_table(reference_file):
     """Reads one of the SECIRD authors' stored results, by name."""
-    folder = os.environ.get("COVLIB_REFERENCE")
-    if not (folder and Path(folder).is_dir()):
-        absent("needs the SECIRD authors' stored results: set COVLIB_REFERENCE")
-    return lambda name: pd.read_csv(Path(folder) / f"secird_{name}.csv")
+    return lambda name: pd.read_csv(reference_file(f"secird_{name}.csv"))
 
 
 @pytest.fixture(scope="session")

@@ -16,16 +16,16 @@ import pandas as pd
 from covlib.commands.regions import for_each_region
 from covlib.commands.tracking import Sources, add_tracking, find_sources, use_no_screen
 from covlib.dates import spell
-from covlib.errors import InputError
 from covlib.files import writing_to
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts
-from covlib.text import plain, quoted
-from covlib.tracking.delays import GENERATION, as_law, by_role, timings
-from covlib.tracking.forecasting import Forecast, forecast
+from covlib.text import plain
+from covlib.tracking.delays import GENERATION, as_law, timings
+from covlib.tracking.forecasting import Forecast, capacities, forecast
+from covlib.tracking.reports import TooFewCountsError
 from covlib.tracking.reproduction import estimate_rt
 from covlib.tracking.scores import LEVELS
-from covlib.tracking.wording import about, label, percent, short_date
+from covlib.tracking.wording import about, percent
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ def run(
     **reading: Any,
 ) -> None:
     as_law(generation, GENERATION, "the generation time"), timings(delays, stays)  # refused early
-    limits = _capacities(capacity)
-    sources = find_sources(file, regions, data, force, reading)
+    limits = capacities(capacity)
+    sources = find_sources(file, regions, data, force, reading, hasty=True)
     assumed = {"delays": delays, "stays": stays, "force": True}
     job = partial(_forecast, limits, assumed, generation, sources.several, sources.simulated)
     results = _in_parallel(job, sources)
@@ -85,18 +85,6 @@ def run(
     print(title, *(line for result in results.values() for line in result.lines), sep="\n")
     print(*dict.fromkeys(result.assumptions for result in forecasts.values()), sep="\n")
     print(f"Wrote {', '.join(f'{stem}.csv' for stem in first.tables)} and forecast.png to {out}")
-
-
-def _capacities(entries: list[str] | None) -> dict[str, float]:
-    limits = {}
-    for target, number in by_role(entries, "icu=120").items():
-        try:
-            limits[target] = float(str(number))
-        except ValueError:
-            raise InputError(
-                f"The capacity of {quoted(target)} must be a number, not {quoted(number)}."
-            ) from None
-    return limits
 
 
 def _in_parallel(
@@ -137,26 +125,15 @@ def _forecast(
     if several:
         return _Result(result, tables, [_one_line(result, limits, chances)])
     lines = []
-    with suppress(InputError):  # deaths alone can be forecast before they tell any day's Rt
+    with suppress(TooFewCountsError):  # deaths alone can be forecast before they tell any day's Rt
         estimate = estimate_rt(counts, generation=generation, **assumed)
         lines.append(f"{estimate.answer} Generation time: {estimate.generation} days.")
-    return _Result(result, tables, [*lines, *_in_full(result, limits, chances)])
+    return _Result(result, tables, [*lines, *_in_full(result, limits)])
 
 
-def _in_full(
-    result: Forecast, limits: dict[str, float], chances: dict[str, pd.Series]
-) -> Iterator[str]:
-    days = [result.origin, *result.table["target_end_date"].unique()]
-    rows = [[str(result.origin.year), *map(short_date, days)]]
-    for target in result.record:
-        now, ahead = result.observed[target].iloc[-1], result.table.loc[target]
-        now = "?" if pd.isna(now) else f"{now:,.0f}"
-        rows.append([label(target), now, *map(about, ahead["median"])])
-        rows.append(["  90% range", "", *map(_range, ahead["low"], ahead["high"])])
-        if target in chances:
-            rows.append(
-                [f"  chance above {limits[target]:,.10g}", "", *map(percent, chances[target])]
-            )
+def _in_full(result: Forecast, limits: dict[str, float]) -> Iterator[str]:
+    table = result.worded(limits)
+    rows = [[str(result.origin.year), *table.columns], *map(list, table.itertuples())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield ""
     for name, *cells in rows:
@@ -179,13 +156,9 @@ def _one_line(result: Forecast, limits: dict[str, float], chances: dict[str, pd.
         if target in chances:
             notes += f", chance above {limits[target]:,.10g} {percent(chances[target].iloc[-1])}"
         median, low, high = ends.loc[target, ["median", "low", "high"]]
-        parts.append(f"{target} {about(median)} ({_range(low, high)}), {notes}")
+        parts.append(f"{target} {about(median)} ({about(low)}-{about(high)}), {notes}")
     day = spell(ends["target_end_date"].iloc[0], year=True)
     return f"{plain(result.name)}, {day}: {'; '.join(parts)}"
-
-
-def _range(low: float, high: float) -> str:
-    return f"{about(low)}-{about(high)}"
 
 
 def _csv(table: pd.DataFrame) -> str:

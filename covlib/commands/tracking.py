@@ -13,12 +13,12 @@ from covlib.commands.check import describe
 from covlib.commands.options import add_output
 from covlib.commands.reading import add_reading
 from covlib.commands.regions import add_regions, bulletin_areas
-from covlib.datasets.bulletin import load_bulletin
 from covlib.datasets.sources import choose_data
 from covlib.errors import InputError
 from covlib.reading.counts import Counts, read_counts, read_regions
 from covlib.text import plain
 from covlib.tracking.delays import DELAYS, GENERATION, STAYS
+from covlib.tracking.reports import bulletin_counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,9 +78,17 @@ class Sources:
 
 
 def find_sources(
-    file: str | None, regions: list[str] | None, data: str, force: bool, reading: dict[str, Any]
+    file: str | None,
+    regions: list[str] | None,
+    data: str,
+    force: bool,
+    reading: dict[str, Any],
+    hasty: bool = False,
 ) -> Sources:
-    """The regions of a file, or else of the bulletin, which runs to its end unless told."""
+    """The regions of a file, or else of the bulletin, which runs to its end unless told.
+
+    With `hasty`, many areas of the bulletin are not checked for odd days.
+    """
     several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
     if file is not None:
         readers = read_regions(file, regions, **reading)
@@ -89,7 +97,7 @@ def find_sources(
     if unused := sorted(set(reading) - {"start", "end", "mask", "spread", "remove"}):
         raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")
     areas, data = bulletin_areas(regions), choose_data(data, ["bulletin"]).announce().data
-    readers = {name: partial(_bulletin, name, data, reading) for name in areas}
+    readers = {name: partial(_bulletin, name, data, reading, hasty and several) for name in areas}
     return Sources(readers, several, data == "sample")
 
 
@@ -108,6 +116,8 @@ def _checked(read: Callable[[], Counts], force: bool, quiet: bool) -> Counts:
     return counts
 
 
-def _bulletin(name: str, data: str, reading: dict[str, Any]) -> Counts:
-    bulletin = load_bulletin(name, reading.get("end"), data)
-    return read_counts(bulletin[["cases", "ward", "icu", "dead"]], name, **reading)
+def _bulletin(name: str, data: str, reading: dict[str, Any], hasty: bool) -> Counts:
+    counts = bulletin_counts(name, reading.get("end"), data)
+    if hasty and set(reading) <= {"end"}:  # the reader would only add its findings
+        return counts
+    return read_counts(counts.table, name, **reading)

@@ -2,8 +2,11 @@ from .figures import draw_fan as draw_fan
 from .figures import draw_rt as draw_rt
 from .forecasting import Forecast as Forecast
 from .forecasting import forecast as forecast
+from .hub import hub_scores as hub_scores
 from .renewal import renewal_rt as renewal_rt
 from .renewal import serial_interval as serial_interval
+from .reports import TooFewCountsError as TooFewCountsError
+from .reports import bulletin_counts as bulletin_counts
 from .reproduction import RtEstimate as RtEstimate
 from .reproduction import estimate_rt as estimate_rt
 from .scores import LEVELS as LEVELS

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covlib.tracking import banded
-from covlib.tracking.delays import STAYS, WEEK, Floats, Timing, kernel
-from covlib.tracking.layout import layout_for, splines
+from covlib.tracking.delays import STAYS, WEEK, Floats, Timing
+from covlib.tracking.layout import Places, layout_for, splines
 from covlib.tracking.prior import SHARE_PERSISTENCE, Prior, Settings, taps_of
 from covlib.tracking.reports import Reports
 
 _TAILS = 5  # degrees of freedom of the Student t that keeps a dump from bending the curve
-_ROUGH_STEPS, _FEWEST_LEARNING_STEPS = 2, 13
-_LARGEST_MOVE = 2.0  # of the logarithm of an expected count, in one step
+_ROUGH_STEPS, _FEWEST_LEARNING_STEPS = 2, 12
+_LARGEST_MOVE, _SETTLED = 2.0, 0.1  # of the logarithm of an expected count, in one step
 
 
 class Noise(NamedTuple):
@@ -58,7 +59,7 @@ class Curve:
 
     def expected(self, first: int, last: int) -> Floats:
         """Each series from one day to another, without its weekday effects."""
-        kernels = [kernel(timing) for timing in self.timings]
+        kernels = [timing.weights for timing in self.timings]
         infections = self.infections(first - max(map(len, kernels)), last)
         delayed = [np.convolve(infections, k, "valid")[first - last - 1 :] for k in kernels]
         shares = _exp(_spline(self.shares, WEEK, first, last, SHARE_PERSISTENCE))
@@ -76,15 +77,31 @@ def fit_curve(reports: Reports, timings: dict[str, Timing], settings: Settings) 
                 lower, gradient = fit.linearise(rough)
                 move = fit.move(banded.solve(lower, gradient), rough)
                 if settings.learn and step > _ROUGH_STEPS:
-                    fit.learn(banded.inverse(lower))
-                    if step >= _FEWEST_LEARNING_STEPS and move < 1e-3:
+                    if step + 1 >= _FEWEST_LEARNING_STEPS and move < _SETTLED:
                         break
+                    fit.learn(banded.inverse(lower))
             if settings.learn:
-                fit.prior.widen(min(timing.delay.mean for timing in fit.timings) + 2 * WEEK)
+                fit.prior.widen(_unseen(fit.layout.knot_days, reports, fit.timings))
                 covariances = banded.inverse(fit.linearise(rough=False)[0])
-            return fit.curve(covariances, settled=move < 0.1)
+            return fit.curve(covariances, settled=move < _SETTLED)
     except (FloatingPointError, np.linalg.LinAlgError):
         return None
+
+
+def _unseen(days: Floats, reports: Reports, timings: tuple[Timing, ...]) -> NDArray[np.bool_]:
+    """The days whose infections no series follows for two weeks: at the end, or a gap."""
+    seen = np.zeros(len(days), bool)
+    for spans, timing in zip(reports.spans, timings, strict=True):
+        ends = np.flatnonzero(spans)
+        starts, shown = ends - spans[ends], days + len(spans) - 1 + timing.delay.mean
+        following = [np.searchsorted(ends, shown + weeks * WEEK) for weeks in (0, 2)]
+        waits = np.append(np.maximum(starts, ends[0]), np.inf)[following] - shown
+        seen |= (shown < ends[0]) | (waits <= [[WEEK], [3 * WEEK]]).all(axis=0)
+    return ~seen
+
+
+def _summed(places: Places, values: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(places.ravel(), values.ravel(), size), float)
 
 
 def _exp(logs: Floats) -> Floats:
@@ -171,8 +188,8 @@ class _Fit:
         products = (transposed @ self.jacobian).reshape(layout.cells.shape).take(layout.upper, 2)
         pulls = transposed @ (self.residuals * trust)[..., None]
 
-        normal = np.bincount(layout.upper_cells, products.ravel(), layout.size * layout.width)
-        gradient = np.bincount(layout.own.ravel(), pulls.ravel(), layout.size)
+        normal = _summed(layout.upper_cells, products, layout.size * layout.width)
+        gradient = _summed(layout.own, pulls, layout.size)
         self.prior.add_to(normal, gradient, self.coefficients)
         return banded.factor(normal.reshape(layout.size, layout.width)), gradient
 

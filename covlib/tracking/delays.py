@@ -59,7 +59,7 @@ STAYS = {
     "active": Law(14, 10),
     "home": Law(14, 10),
 }
-_SERIES_OF_ROLE = {"dead": "deaths", "new_deaths": "deaths", "new_cases": "cases"}
+SERIES_OF_ROLE = {"dead": "deaths", "new_deaths": "deaths", "new_cases": "cases"}
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ class Timing:
 
     delay: Law
     stay: Law | None = None
+
+    @property
+    def weights(self) -> Floats:
+        """How much the infections of 0, 1, 2… days ago weigh in today's count. They sum to 1."""
+        return _kernel(self)
 
     def __str__(self) -> str:
         return f"{self.delay}" + (f", staying {self.stay}" if self.stay else "")
@@ -91,8 +96,7 @@ def assumed_timings(used: Mapping[str, Timing]) -> str:
 
 
 @lru_cache(maxsize=64)
-def kernel(timing: Timing) -> Floats:
-    """How much the infections of 0, 1, 2… days ago weigh in today's count. It sums to 1."""
+def _kernel(timing: Timing) -> Floats:
     edges = np.r_[0, np.arange(timing.delay.longest()) + 0.5]
     weights = np.diff(timing.delay.below(edges))
     if timing.stay:
@@ -141,7 +145,7 @@ def by_role(given: object, example: str) -> dict[str, Days]:
 def _laws(given: DaysByRole, usual: dict[str, Law], what: str) -> dict[str, Law]:
     laws = {}
     for role, days in by_role(given, "ward=9,4").items():
-        name = _SERIES_OF_ROLE.get(role, role)
+        name = SERIES_OF_ROLE.get(role, role)
         if name not in usual:
             raise unknown_name(f"series for a {what}:", str(role), usual)
         laws[name] = as_law(days, usual[name], f"the {what} of {name}")

@@ -82,7 +82,7 @@ def draw_fan(axis: Axes, ahead: pd.DataFrame, origin: pd.Timestamp, now: float) 
     rows.loc[origin] = now
     rows = rows.sort_index()
     for band, words, alpha in (("", "9 chances in 10", 0.15), ("_50", "5 chances in 10", 0.3)):
-        shade = {"color": style.BLUE, "alpha": alpha, "linewidth": 0}
+        shade: dict[str, Any] = {"color": style.BLUE, "alpha": alpha, "linewidth": 0}
         axis.fill_between(rows.index, rows[f"low{band}"], rows[f"high{band}"], label=words, **shade)
     axis.plot(rows["median"], color=style.BLUE, label="middle forecast")
 
@@ -102,11 +102,11 @@ def _draw_outlook(axis: Axes, forecast: "Forecast", target: str, capacity: float
 def _mark_weeks(axis: Axes, origin: pd.Timestamp, every: int) -> None:
     days = origin + pd.to_timedelta(7 * np.arange(-_PAST_WEEKS, 5, every), unit="D")
     axis.set_xticks(days, list(map(short_date, days)))
-    axis.set_xticks(pd.date_range(days[0], days[-1], freq="7D"), minor=True)
 
 
 def fan_figure(forecast: "Forecast", capacity: Mapping[str, float], title: str = "") -> Figure:
     """A fan for each target, with the numbers for the fourth week and its track record."""
+    chances = {name: forecast.chance_above(name, limit) for name, limit in capacity.items()}
     targets = list(forecast.overall.index)
     if {"ward", "icu"} <= set(targets) and "hospital" in targets and "hospital" not in capacity:
         targets.remove("hospital")  # it looks like the ward
@@ -127,9 +127,8 @@ def fan_figure(forecast: "Forecast", capacity: Mapping[str, float], title: str =
             else "A flat line has done better on these counts",
         ]
         if target in capacity:
-            chances = forecast.chance_above(target, capacity[target])
-            above = f"Above {capacity[target]:,.10g} on {short_date(chances.idxmax())}"
-            lines.insert(1, f"{above}: chance {percent(chances.max())}")
+            above = f"Above {capacity[target]:,.10g} on {short_date(chances[target].idxmax())}"
+            lines.insert(1, f"{above}: chance {percent(chances[target].max())}")
         axis.set_title(label(target) + "\n" * len(lines), fontweight="bold")
         place: dict[str, Any] = {"transform": axis.transAxes, "va": "bottom", "in_layout": False}
         axis.text(0, 1.02, "\n".join(lines), size=9, **place)
@@ -156,7 +155,7 @@ def fans_by_region(
         _draw_outlook(axis, shown[name], target, capacity.get(target))
         axis.set_title(plain(name), parse_math=False)
     origin = max(result.origin for result in shown.values())
-    _mark_weeks(axis, origin, 4)
+    _mark_weeks(axis, origin, 8)
     figure.supylabel(label(target))
     figure.supxlabel(f"{title}: forecast from {spell(origin, year=True)}")
     style.legend_above(figure)

@@ -1,8 +1,9 @@
 """Four weeks ahead from any counts, with the record of the same forecast from each earlier week."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,19 @@ from covlib.dates import spell
 from covlib.errors import InputError, unknown_name
 from covlib.reading.counts import Counts, Source
 from covlib.results import Result
-from covlib.text import plain
+from covlib.text import plain, quoted
 from covlib.tracking import outlook
-from covlib.tracking.delays import STAYS, WEEK, DaysByRole, Floats, Timing, assumed_timings, timings
-from covlib.tracking.reports import as_counts, daily_table, reports_of
+from covlib.tracking.delays import (
+    STAYS,
+    WEEK,
+    DaysByRole,
+    Floats,
+    Timing,
+    assumed_timings,
+    by_role,
+    timings,
+)
+from covlib.tracking.reports import TooFewCountsError, as_counts, daily_table, reports_of
 from covlib.tracking.scores import (
     HORIZONS,
     LEVELS,
@@ -23,10 +33,12 @@ from covlib.tracking.scores import (
     summarise_scores,
     weighted_interval_score,
 )
-from covlib.tracking.wording import LABELS, about
+from covlib.tracking.wording import LABELS, about, label, noun, percent, short_date
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Capacities: TypeAlias = Mapping[str, float] | Iterable[str] | str | None
 
 LIMIT = (
     "The forecast expects growth to fade, as it does when people and governments react. "
@@ -35,6 +47,22 @@ LIMIT = (
 _SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0.95}
 _SHORTEST_RECORD = 8  # weeks
 _BEYOND = 10
+_DOUBTS = {
+    "incomplete": "looks incomplete from {}, which pulls the forecast down. Use --end DATE.",
+    "jump": "jumps on {}. If it was redefined, the forecast mistakes that for a trend.",
+}
+
+
+def capacities(given: Capacities) -> dict[str, float]:
+    """Numbers by target, from a mapping or from entries such as `icu=120`."""
+    limits = {}
+    for target, number in by_role(given, "icu=120").items():
+        try:
+            limits[target] = float(str(number))
+        except ValueError:
+            problem = f"The capacity of {quoted(target)} must be a number, not {quoted(number)}."
+            raise InputError(problem) from None
+    return limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +141,57 @@ class Forecast(Result):
         return lines
 
     @property
+    def answer(self) -> str:
+        """Beds and deaths in the fourth week, or else what there is, and how far to trust them."""
+        ends = self.table.xs(HORIZONS[-1], level="horizon")
+        wanted = ["ward" if "ward" in ends.index else "hospital", "icu", "deaths"]
+        targets = [target for target in wanted if target in ends.index] or list(ends.index)
+        each = ", ".join(
+            f"{about(row['median'])} ({about(row['low'])} to {about(row['high'])}) {noun(name)}"
+            for name, row in ends.loc[targets].iterrows()
+        )
+        ratios = self.overall.loc[targets, "relative_wis"].dropna()
+        if ratios.empty:
+            trust = "The history is too short for a track record."
+        elif (ratios < 1).all():
+            trust = "On these counts its earlier forecasts beat a flat line."
+        else:
+            worse = " and ".join(map(noun, ratios.index[ratios >= 1]))
+            trust = f"On these counts a flat line has done better for {worse}."
+        day = spell(ends["target_end_date"].iloc[0], year=True)
+        return f"The forecast for {day}, with 90% ranges, is {each}. {trust}"
+
+    def worded(self, capacity: Capacities = None) -> pd.DataFrame:
+        """The last count, the medians and 90% ranges as text, and any chance above a `capacity`."""
+        limits = capacities(capacity)
+        chances = {target: self.chance_above(target, limit) for target, limit in limits.items()}
+        rows = []
+        for target, ahead in self.table.groupby("target", sort=False):
+            now, ends = (
+                self.observed[target].iloc[-1],
+                zip(ahead["low"], ahead["high"], strict=True),
+            )
+            rows.append(
+                [
+                    label(target),
+                    "?" if pd.isna(now) else f"{now:,.0f}",
+                    *map(about, ahead["median"]),
+                ]
+            )
+            rows.append(["  90% range", "", *(f"{about(low)}-{about(high)}" for low, high in ends)])
+            if target in limits:
+                rows.append(
+                    [f"  chance above {limits[target]:,.10g}", "", *map(percent, chances[target])]
+                )
+        days = [self.origin, *self.table["target_end_date"].unique()]
+        return (
+            pd.DataFrame(rows)
+            .set_index(0)
+            .set_axis(list(map(short_date, days)), axis="columns")
+            .rename_axis(None)
+        )
+
+    @property
     def assumptions(self) -> str:
         """The delays that were used, and what the forecast takes for granted."""
         return f"{assumed_timings(self.timings)} {LIMIT}"
@@ -139,11 +218,11 @@ class Forecast(Result):
         chances = self.spread.chance_above(capacity)[-1, self.observed.columns.get_loc(target)]
         return pd.Series(chances, pd.Index(self.table.loc[target, "target_end_date"]), name=target)
 
-    def plot(self, capacity: dict[str, float] | None = None) -> "Figure":
+    def plot(self, capacity: Capacities = None) -> "Figure":
         """A fan chart of each target, with a line at any `capacity`, such as `{"icu": 120}`."""
         from covlib.tracking.figures import fan_figure
 
-        return fan_figure(self, capacity or {})
+        return fan_figure(self, capacities(capacity))
 
     @property
     def _made(self) -> Any:
@@ -163,15 +242,7 @@ class Forecast(Result):
         )
 
     def _headline(self) -> str:
-        ends = self.table.xs(HORIZONS[-1], level="horizon").iterrows()
-        each = (
-            f"{name} {about(r['median'])} ({about(r['low'])} to {about(r['high'])})"
-            for name, r in ends
-        )
-        return (
-            f"{plain(self.name)}, four weeks after {spell(self.origin, year=True)}, "
-            f"with 90% ranges: {', '.join(each)}"
-        )
+        return f"{plain(self.name)}. {self.answer}"
 
     def _overview(self) -> pd.DataFrame:
         return self.table
@@ -195,7 +266,7 @@ def forecast(
     names, values = tuple(daily), daily.to_numpy().T
     reports = reports_of(names, values)
     if shortfall := reports.shortfall():
-        raise InputError(f"No forecast can be made from these counts: {shortfall}.")
+        raise TooFewCountsError(f"No forecast can be made from these counts: {shortfall}.")
 
     origins = np.arange(len(daily) - 1, -1, -WEEK)[::-1]
     with threadpool_limits(1, user_api="blas"):  # on such small matrices, threads only wait
@@ -210,7 +281,7 @@ def forecast(
     centres = centres[:, [names.index(name) for name in targets]]
     current = [name for name, centre in zip(targets, centres[-1, :, 0], strict=True) if centre >= 0]
     if not current:
-        raise InputError(
+        raise TooFewCountsError(
             f"No forecast can be made from {daily.index[-1]:%Y-%m-%d}: the weeks before it have "
             "too few reports, or zeros that look like none. End the counts sooner with --end DATE."
         )
@@ -221,7 +292,7 @@ def forecast(
         for name in targets
         if name not in current and name in reports.names
     ]
-    cautions += _recent_doubts(counts, reports.names)
+    cautions += _recent_doubts(counts, daily.index[-1])
     spread = outlook.spread_of(targets, centres, observed.to_numpy())
     peaks = np.nanmax(shown.to_numpy(), axis=0, initial=0)
     cautions += [
@@ -243,20 +314,12 @@ def _as_forecast(daily: pd.DataFrame) -> pd.DataFrame:
     return values.assign(**weeks.clip(lower=0))
 
 
-def _recent_doubts(counts: Counts, used: tuple[str, ...]) -> list[str]:
-    """What the reader doubts in the last four weeks. The forecast takes them as they are."""
-    doubts = counts.doubtful.rename(columns={"dead": "deaths"})
-    recent = doubts.loc[doubts.index[-1] - pd.Timedelta(weeks=4) :, list(used)]
-    lines = []
-    for name, kinds in recent.items():
-        if (incomplete := kinds == "incomplete").any():
-            lines.append(
-                f"The {name} from {incomplete.idxmax():%Y-%m-%d} look incomplete, which pulls the "
-                f"forecast down. Try --end {kinds[: incomplete.idxmax()].index[-2]:%Y-%m-%d}."
-            )
-        elif (jumps := kinds.isin(["jump", "redefined"])).any():
-            lines.append(
-                f"The count of {name} jumps on {jumps.idxmax():%Y-%m-%d}. If it was redefined, the "
-                "forecast mistakes that for growth or decline."
-            )
-    return lines
+def _recent_doubts(counts: Counts, origin: pd.Timestamp) -> list[str]:
+    """What the reader doubts in the last four weeks. The forecast takes it as it stands."""
+    since = origin - pd.Timedelta(weeks=HORIZONS[-1])
+    recent = {(f.column, f.kind): f.date for f in counts.findings if f.date and f.date >= since}
+    return [
+        f"Column {quoted(column)} {_DOUBTS[kind].format(day.date())}"
+        for (column, kind), day in recent.items()
+        if kind in _DOUBTS
+    ]

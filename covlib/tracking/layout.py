@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from covlib.tracking.delays import WEEK, Floats, Timing, kernel, whole_weeks
+from covlib.tracking.delays import WEEK, Floats, Timing, whole_weeks
 
 Places = NDArray[np.intp]
 
@@ -60,11 +60,13 @@ class Layout:
         self.cells = self.cells_of(self.own).reshape(stretches, series, -1)
         self.upper_cells = self.cells[..., self.upper].ravel()
 
-        self.curve_basis = splines(np.arange(columns) + 1.0, WEEK / knots, self.own_curve.shape[1])
-        self.share_basis = splines(np.arange(rows) + 1.0, WEEK, weeks + 4)
+        self.curve_basis = splines(
+            np.arange(1, columns + 1, dtype=float), WEEK / knots, self.own_curve.shape[1]
+        )
+        self.share_basis = splines(np.arange(1, rows + 1, dtype=float), WEEK, weeks + 4)
         self.weekday_basis = np.eye(WEEK)[np.arange(rows) % WEEK]
         lags = np.arange(reach - span, reach + rows)[:, None] - np.arange(columns)
-        added = [np.r_[0, kernel(timing).cumsum()] for timing in timings]
+        added = [np.r_[0, timing.weights.cumsum()] for timing in timings]
         self._added_kernels = np.stack([a[np.clip(lags + 1, 0, len(a) - 1)] for a in added])
 
     def cells_of(self, places: Places) -> Places:
@@ -94,6 +96,6 @@ def layout_for(timings: tuple[Timing, ...], spans: Places, knots: int, history: 
     weeks = whole_weeks(spans.shape[1]) // WEEK
     weeks_each = -(-weeks // -(-weeks // _LONGEST_STRETCH))
     stretches, span = -(-weeks // weeks_each), whole_weeks(int(spans.max()))
-    longest = max(history, *(len(kernel(timing)) for timing in timings))
+    longest = max(history, *(len(timing.weights) for timing in timings))
     make = _short_layout if stretches == 1 else Layout
     return make(timings, stretches, weeks_each, span, whole_weeks(longest) + span - WEEK, knots)

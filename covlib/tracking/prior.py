@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covlib.tracking.delays import Floats
 from covlib.tracking.layout import Layout
@@ -13,7 +14,7 @@ _DRIFT = 0.06  # sd of what is unforeseen in that growth
 # When they are learnt: the range of the usual bend, and the least, usual and largest drift.
 _BENDS, _LEAST_DRIFT, _USUAL_DRIFT, _LARGEST_DRIFT = (0.01, 0.5), 0.005, 0.03, 0.3
 # The weights, in a bend's own sd, of it and its neighbours, and of the usual bend.
-_NEARBY, _USUAL = (0.5, 1, 0.5), 0.7
+_NEARBY, _USUAL = (0.5, 1, 0.5), 0.3
 
 
 class Settings(NamedTuple):
@@ -104,10 +105,10 @@ class Prior:
             drifts = np.sqrt((seen.sum(axis=1) + _USUAL_DRIFT**2) / (free.sum(axis=1) + 1))
             self.sds[self.drifts] = drifts.clip(_LEAST_DRIFT, _LARGEST_DRIFT).repeat(seen.shape[1])
 
-    def widen(self, days: float) -> None:
-        """Allow for a large bend in the last days, too recent to have shown."""
-        bends, recent = self.sds[self.bends], self.layout.knot_days[2:] > -days
-        bends[recent] = np.sqrt(bends[recent] ** 2 + np.mean(bends**2) + self.settings.bend**2)
+    def widen(self, unseen: NDArray[np.bool_]) -> None:
+        """Allow for a large bend at the knots where the reports could not have shown it."""
+        bends, where = self.sds[self.bends], unseen[2:]
+        bends[where] = np.sqrt(bends[where] ** 2 + np.mean(bends**2) + self.settings.bend**2)
 
     def _terms(self, coefficients: Floats) -> Floats:
         return (coefficients[self.places] * self.taps).sum(axis=1) - self.centres

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from covlib.datasets.areas import region_name
+from covlib.datasets.bulletin import load_bulletin
+from covlib.dates import Day
 from covlib.errors import InputError
 from covlib.reading.counts import Counts, Source, read_counts
 from covlib.reading.findings import told_once
@@ -23,6 +26,10 @@ _PAPERWORK = ("active", "home")  # they follow the rules for release more than i
 _SINCE_LAST_REPORT = ("admissions", "icu_admissions")
 # Zeros mean "no report": for up to 9 days after reports of 3 or more, for ever after 20 or more.
 _BRIEF_SILENCE, _SMALL_REPORT, _LARGE_REPORT = 9, 3, 20
+
+
+class TooFewCountsError(InputError):
+    """The counts were read, but are too few or too broken for an Rt or a forecast."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +82,13 @@ def as_counts(source: Counts | Source, force: bool, **reading: Any) -> Counts:
     return source
 
 
+def bulletin_counts(area: str, end: Day | None = None, data: str = "auto") -> Counts:
+    """An area's cases, beds and deaths to `end` (None: the last day), not checked for odd days."""
+    table = load_bulletin(area, end, data)[["cases", "ward", "icu", "dead"]].astype(float)
+    series = table.assign(hospital=table["ward"] + table["icu"])
+    return Counts(region_name(area), table, {}, [], series)
+
+
 def daily_table(series: pd.DataFrame) -> pd.DataFrame:
     """`Counts.series` with a row for every day, and every flow as a running total."""
     known = series.dropna(how="all")
@@ -116,7 +130,9 @@ def _rises(days: NDArray[np.intp], total: Floats) -> tuple[NDArray[np.intp], Flo
     reported = np.concatenate([[True], ~_silent(days[1:], np.diff(total))])
     days, total = days[reported], total[reported]
     rises, spans = np.diff(total), np.diff(days)
-    usable = (rises >= 0) & (spans <= LONGEST_SPAN)
+    # The rise over a long gap in frequent reports may be the reader's estimate, or hide a break.
+    longest = max(_BRIEF_SILENCE + 1, 3 * (days[-1] - days[0]) / max(len(spans), 1))
+    usable = (rises >= 0) & (spans <= min(longest, LONGEST_SPAN))
     if len(days) > 2 and spans[0] < spans[1:3].min() and not reported[: spans[0]].all():
         usable[0] = False  # the table starts between two reports
     return days[1:][usable], rises[usable], spans[usable]

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from covlib.dates import spell
-from covlib.errors import InputError
 from covlib.reading.counts import Counts, Source
 from covlib.results import Result
 from covlib.text import plain
 from covlib.tracking.curve import Curve, fit_curve
 from covlib.tracking.delays import (
     GENERATION,
+    SERIES_OF_ROLE,
     WEEK,
     Days,
     DaysByRole,
@@ -24,13 +24,12 @@ from covlib.tracking.delays import (
     Timing,
     as_law,
     assumed_timings,
-    kernel,
     timings,
 )
 from covlib.tracking.layout import splines
 from covlib.tracking.prior import Settings
 from covlib.tracking.renewal import generation_weights
-from covlib.tracking.reports import Reports, as_counts, daily_table, reports_of
+from covlib.tracking.reports import Reports, TooFewCountsError, as_counts, daily_table, reports_of
 from covlib.tracking.wording import percent
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ if TYPE_CHECKING:
 
 _KNOTS = 3  # a week
 _PERSISTENCE = 0.995  # of the logarithm of Rt, from one knot to the next
-_DELAY_DOUBT = 0.2  # sd of the error in a mean delay, as a share of it
+_DELAY_DOUBT = 0.23  # sd of the error in a mean delay, as a share of it
 _SURE = 0.95  # so that a verdict is given when the 90% band leaves out 1
 _FEWEST_PEOPLE = 12  # in the two weeks of reports that bear on a day
 _WIDEST_BAND = 4  # its top over its bottom
@@ -138,18 +137,17 @@ def estimate_rt(
     law, timing = as_law(generation, GENERATION, "the generation time"), timings(delays, stays)
     counts = as_counts(counts, force, **reading)
     daily = daily_table(counts.series)
-    doubts = counts.doubtful.rename(columns={"dead": "deaths"}).reindex_like(daily)
-    incomplete = doubts == "incomplete"
+    incomplete = _found(counts, daily, "incomplete").cummax()
     daily = daily.mask(incomplete)
     reports = reports_of(tuple(daily), daily.to_numpy().T)
     if shortfall := reports.shortfall():
-        raise InputError(f"Rt cannot be estimated from these counts: {shortfall}.")
+        raise TooFewCountsError(f"Rt cannot be estimated from these counts: {shortfall}.")
     timing = {name: timing[name] for name in reports.names}
     days = daily.index
     reported = _last_reported_day(reports, timing)
     if reported < 0:
         soonest = min(t.delay.mean for t in timing.values())
-        raise InputError(
+        raise TooFewCountsError(
             f"Rt cannot be estimated from {len(days)} days of counts that follow infection by "
             f"{soonest:g} days: the infections of all those days are still unreported."
         )
@@ -157,14 +155,13 @@ def estimate_rt(
     weights = generation_weights(law)
     curve = fit_curve(reports, timing, _settings(weights))
     if curve is None:
-        raise InputError(
+        raise TooFewCountsError(
             "No curve of infections can follow these counts: see what covlib check says."
         )
     log_rt, variance = _log_rt(curve, weights, len(days))
-    lag = min(k @ np.arange(len(k)) for k in map(kernel, timing.values()))
-    sd = np.sqrt(variance + _timing_variance(log_rt, _DELAY_DOUBT * max(lag, 1)))
-    low, high = (np.exp(np.clip(log_rt + ndtri(p) * sd, -20, 20)) for p in (0.05, 0.95))
-    breaks = doubts[list(timing)].isin(["jump", "redefined"])
+    lag = min(float(t.weights @ np.arange(len(t.weights))) for t in timing.values())
+    low, high, growing = _band(log_rt, np.sqrt(variance) + 1e-6, _DELAY_DOUBT * max(lag, 1))
+    breaks = _found(counts, daily, "jump")[list(timing)]
     doubtful = _unsupported(reports, timing, breaks.to_numpy().T) | (high > _WIDEST_BAND * low)
     table = pd.DataFrame(
         {
@@ -173,7 +170,7 @@ def estimate_rt(
             "rt_high": high,
             "provisional": np.arange(len(days)) > reported,
             "doubtful": doubtful | (not curve.settled),
-            "chance_growing": ndtr(log_rt / sd),
+            "chance_growing": growing,
         },
         days,
     )
@@ -184,11 +181,20 @@ def estimate_rt(
     last = np.flatnonzero(reports.spans.any(axis=0))[-1]
     if len(days) - last > 2 * WEEK:
         cautions.append(f"The zeros after {days[last]:%Y-%m-%d} were read as no report.")
-    observed, fitted = (
-        reports.by_day(days),
-        pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing)),
-    )
-    return RtEstimate(counts.name, table, observed, fitted, law, timing, cautions)
+    fitted = pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing))
+    return RtEstimate(counts.name, table, reports.by_day(days), fitted, law, timing, cautions)
+
+
+def _found(counts: Counts, daily: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Where in the daily table the reader's findings of one kind lie."""
+    found = np.zeros(daily.shape, bool)
+    series = {header: SERIES_OF_ROLE.get(role, role) for role, header in counts.columns.items()}
+    for finding in counts.findings:
+        if finding.kind == kind and finding.date in daily.index:
+            name = series.get(finding.column)
+            names = [name, "ward"] if name == "hospital" else [name]
+            found[daily.index.get_loc(finding.date)] |= daily.columns.isin(names)
+    return pd.DataFrame(found, daily.index, daily.columns)
 
 
 def _settings(weights: Floats) -> Settings:
@@ -209,7 +215,7 @@ def _log_rt(curve: Curve, weights: Floats, days: int) -> tuple[Floats, Floats]:
     assert curve.covariances is not None
     weeks, before, knots = -(-days // WEEK), len(weights) // WEEK, curve.settings.knots
     columns, size = WEEK * (before + 1), knots * (before + 1) + 3
-    basis = splines(np.arange(columns) + 1.0, WEEK / knots, size)
+    basis = splines(np.arange(1, columns + 1, dtype=float), WEEK / knots, size)
     places = sliding_window_view(np.arange(len(curve.coefficients)), size)[::knots][-weeks:]
     logs = curve.coefficients[places] @ basis.T
     lags = np.arange(columns - WEEK, columns)[:, None] - np.arange(columns)
@@ -223,12 +229,23 @@ def _log_rt(curve: Curve, weights: Floats, days: int) -> tuple[Floats, Floats]:
     return -np.log(pressure).ravel()[-days:], np.maximum(variances, 0).ravel()[-days:]
 
 
-def _timing_variance(log_rt: Floats, sd: float) -> Floats:
-    """What Rt's variance gains if all its dates may be off by a normal number of days."""
-    shifts = np.arange(-int(3 * sd) - 1, int(3 * sd) + 2)
-    chances = np.exp(-0.5 * (shifts / sd) ** 2)
-    shifted = sliding_window_view(np.pad(log_rt, shifts[-1], "edge"), len(shifts))
-    return (shifted - log_rt[:, None]) ** 2 @ chances / chances.sum()
+def _band(log_rt: Floats, sds: Floats, shift_sd: float) -> tuple[Floats, Floats, Floats]:
+    """Rt's 90% band and its chance of exceeding 1, if all its dates may be off by a few days."""
+    shifts = np.arange(-int(3 * shift_sd) - 1, int(3 * shift_sd) + 2)
+    chances = np.exp(-0.5 * (shifts / shift_sd) ** 2)
+    padded = np.pad([log_rt, sds], ((0, 0), (shifts[-1], shifts[-1])), "edge")
+    centres, spreads = sliding_window_view(padded, len(shifts), axis=1)
+
+    def chance_below(value: Floats) -> Floats:
+        return ndtr((value[..., None] - centres) / spreads) @ chances / chances.sum()
+
+    # Bisection, between the estimate and a value beyond every shifted one's band.
+    reach = (np.abs(centres - log_rt[:, None]) + 2 * spreads).max(axis=1) * [[-1], [1]]
+    ends = log_rt + reach / 2
+    for halving in range(2, 16):
+        ends += np.sign([[0.05], [0.95]] - chance_below(ends)) * np.abs(reach) / 2**halving
+    low, high = np.exp(ends.clip(-20, 20))
+    return low, high, 1 - chance_below(np.zeros(len(log_rt)))
 
 
 def _last_reported_day(reports: Reports, timing: dict[str, Timing]) -> int:

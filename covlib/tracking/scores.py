@@ -10,8 +10,8 @@ LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
 """The 23 quantile levels of the forecast hubs."""
 HORIZONS = np.arange(1, 5)  # weeks
 
-# Evenly spread points in four dimensions stand in for random draws, so there is no seed.
-_POINTS = 2 * ((np.arange(512) + 0.5) * (1.1673039782614187**-HORIZONS)[:, None] % 1) - 1
+# A Korobov lattice stands in for random draws of four weekly changes, so there is no seed.
+_POINTS = 2 * (np.outer(193 ** (HORIZONS - 1), np.arange(509)) % 509 + 0.5) / 509 - 1
 
 
 def weighted_interval_score(quantiles: ArrayLike, truth: ArrayLike) -> Floats:

@@ -22,6 +22,12 @@ def label(target: str) -> str:
     return LABELS[target] + ("" if target in STAYS else " a week")
 
 
+def noun(target: str) -> str:
+    """Likewise, in the middle of a sentence."""
+    words = label(target)
+    return words if words.startswith("ICU") else words.lower()
+
+
 def percent(chance: float) -> str:
     """A probability that never claims certainty."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
