@@ -23,6 +23,7 @@ parts:
   - caption: Beyond the papers
     chapters:
       - file: comparison
+      - file: forecast
       - file: own_data
       - file: teaching
       - file: software
@@ -35,6 +36,7 @@ parts:
     chapters:
       - file: manual/commands
       - file: manual/files
+      - file: manual/tracking
       - file: manual/parameters
       - file: manual/data
       - file: manual/claims
