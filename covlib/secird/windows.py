@@ -171,21 +171,22 @@ def fit_windows(
     defaults = {parameter.name: parameter.value for parameter in model.parameters}
     steps = daily.index[: len(daily) - window + 1]
     known = {} if given is None else dict(given.loc[steps[1:]].items())
+    first = opening.parameters.iloc[0]
     solution = least_squares(
         model,
         opening.states.iloc[0],
-        {**opening.parameters.iloc[0], **known},
+        first.to_dict() | known,
         daily.iloc[1:],
         bounds,
         window=window,
         starts=np.array([[defaults[name] for name in bounds], *spread_starts(bounds, starts - 2)]),
         daily=None if hold else given,
     )
-    values = np.vstack([opening.parameters.iloc[0], solution.parameters])
+    values = np.vstack([first.to_numpy(), solution.parameters])
     return replace(
         opening,
-        parameters=pd.DataFrame(values, steps, model.parameter_names),
-        squares=pd.Series([opening.squares.iloc[0], *solution.squares], steps),
+        parameters=pd.DataFrame(values, steps, first.index),
+        squares=pd.Series(np.append(opening.squares.iloc[0], solution.squares), steps),
         days=daily.index,
         fitted_to=daily,
     )
@@ -276,7 +277,9 @@ def _daily(observed: pd.DataFrame, model: Model) -> pd.DataFrame:
         raise InputError("The table must be indexed by date, with each date once.")
     if observed.index.freq != "D":  # a bootstrap comes here thousands of times
         observed = observed.sort_index().asfreq("D")
-    return observed[list(model.series)].rename_axis("date")
+    if observed.columns.tolist() != list(model.series):
+        observed = observed[list(model.series)]
+    return observed.rename_axis("date")
 
 
 def _check_fixed(fixed: Mapping[str, float] | None) -> None:
