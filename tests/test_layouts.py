@@ -335,6 +335,77 @@ def test_a_header_hints_at_its_role(role, headers):
     }
 
 
+@pytest.mark.parametrize(
+    ("headers", "flags"),
+    [
+        ({"umrti": "new_deaths", "kum_umrti": "dead"}, "dead=kum_umrti"),
+        ({"NeuerFall": 1, "AnzahlFall": "new_cases"}, "new_cases=AnzahlFall"),
+        ({"hosp_pui": "icu", "hosp_covid": "hospital"}, "hospital=hosp_covid"),
+        ({"region.todate": "cases", "deceased.todate": "dead"}, "dead=deceased.todate"),
+        ({"Hospital name": "General", "icu_covid_coverage": 40, "UCI": "icu"}, "icu=UCI"),
+    ],
+)
+def test_the_one_flag_suggested_suits_the_numbers(check, headers, flags):
+    table = rows([A], date=ISO, **{h: each(s) if s == "General" else s for h, s in headers.items()})
+    assert check(table)[2].endswith(f"try --column {flags}\n")
+    assert check(table, f"--column {flags}")[0] == 0
+
+
+def test_a_running_total_of_patients_is_not_suggested_as_beds():
+    long = outbreak(days=pd.date_range("2021-01-01", periods=200, name="date"))
+    counts = read_counts(long[["dead"]].assign(People_Hospitalized=long["admissions"].cumsum()))
+    assert counts.unused == ["People_Hospitalized"] and not counts.notes
+
+
+def test_a_column_for_each_place_and_a_role_in_the_files_name(tmp_path):
+    table = rows([A], Date=ISO, Tokyo="new_cases", Osaka=B["new_cases"].to_numpy())
+    table.to_csv(file := tmp_path / "latest_newly_confirmed.csv", index=False)
+    with pytest.raises(InputError, match=r"try --column new_cases=value$"):
+        read_counts(file, "osaka")
+    same(read_counts(file, "osaka", "new_cases=value"), B, "cases")
+    long = pd.concat(
+        rows([B], Date=ISO, Status=each(name), MH=role, DL=0)
+        for name, role in (("Confirmed", "new_cases"), ("Deceased", "new_deaths"))
+    )
+    same(read_counts(long, "MH"), B, "cases", "dead")
+
+
+def test_series_across_are_told_by_their_names_but_counties_are_not():
+    series = pd.DataFrame([A["cases"], A["dead"]], ["Casos totales", "Fallecidos"]).set_axis(
+        ISO, axis="columns"
+    )
+    with pytest.raises(InputError, match='dead=Fallecidos --column "cases=Casos totales"'):
+        read_counts(series.reset_index(names="Fecha"))
+    counties = across(DAYS, ("Ward", "Dakota", A["dead"]), ("Morton", "Dakota", B["dead"]))
+    with pytest.raises(InputError, match="No column is known to hold counts"):
+        read_counts(counties)
+    same(read_counts(counties, columns="dead=value", sum=True), A + B, "dead")
+
+
+def test_a_state_comes_before_the_county_of_its_name():
+    places = {"county": each("Utah", "Iron", "Lake"), "state": each("Utah", "Utah", "Ohio")}
+    counts = read_counts(rows([A, B, A], date=ISO, dead="dead", **places), "Utah", sum=True)
+    same(counts, A + B, "dead")
+    assert "--column region=county" in counts.notes[-1]
+
+
+@pytest.mark.parametrize("useless", [each("2021-12-01 10:00:00"), DAYS.strftime("%d %B")])
+def test_a_column_that_cannot_date_the_rows_gives_way(useless):
+    same(read_counts(rows([A], Date_of_report=useless, statistics=ISO, dead="dead")), A, "dead")
+
+
+def test_us_weeks_end_on_saturday_and_iso_weeks_say_what_they_are():
+    # The CDC gave 2014 a week 53, which it has not in the ISO calendar.
+    table = pd.DataFrame({"MMWR Year": [2014, 2014, 2015], "MMWR Week": [52, 53, 1], "icu": 5})
+    saturdays = list(pd.date_range("2014-12-27", "2015-01-10", freq="7D"))
+    assert list(read_counts(table).table.index) == saturdays
+    table.columns = ["year", "week", "icu"]
+    assert list(read_counts(table, dates="mmwr").table.index) == saturdays
+    with pytest.raises(InputError, match="--dates mmwr"):
+        read_counts(table)
+    assert "ISO weeks" in " ".join(read_counts(table.drop(1)).notes)
+
+
 def test_an_ambiguous_header_says_how_it_is_taken():
     table = rows([A], date=ISO, hospitalizations="admissions", deaths="dead")
     said = " ".join(read_counts(table).notes)

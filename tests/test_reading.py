@@ -195,8 +195,8 @@ def test_a_column_of_the_wrong_kind_blocks_the_fit_but_a_growing_wave_does_not()
     table = wave()
     for wrong, cause in [
         (table.assign(ward=table["ward"].cumsum()), "'ward'.*not occupancy"),
-        (table.assign(dead=table["dead"].diff()), "'dead'.*new_deaths=HEADER"),
-        (table.rename(columns={"dead": "new_deaths"}), "'new_deaths'.*dead=HEADER"),
+        (table.assign(dead=table["dead"].diff()), "'dead'.*new_deaths=dead instead"),
+        (table.rename(columns={"dead": "new_deaths"}), "'new_deaths'.*dead=new_deaths instead"),
     ]:
         with pytest.raises(InputError, match=cause):
             read_counts(wrong).refuse_if_blocked()

@@ -21,8 +21,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="DAYS",
         help="leave out DATE, DATE..DATE or ROLE=DATE; may be repeated",
     )
-    orders = ("day-first", "month-first", "year-first")
-    add("--dates", choices=orders, help="how to read 01/02/2020, if no row settles it")
+    orders = ("day-first", "month-first", "year-first", "mmwr")
+    add("--dates", choices=orders, help="how to read 01/02/2020, or that weeks are the CDC's")
     add("--decimal", choices=("point", "comma"), help="how to read 1.234, if no row settles it")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode (cp1252)")
     add("--sheet", metavar="NAME", help="the sheet of a workbook (the first with dates)")

@@ -110,21 +110,22 @@ def repeated_reports(table: pd.DataFrame) -> pd.DataFrame:
     habit = pd.Series(False, daily.index)
     for name, column in daily.items():
         run = (~still[name]).cumsum()
-        length = still[name].groupby(run).transform("sum").shift().where(~still[name])
+        waits = still[name].groupby(run).transform("sum")
+        length = waits.shift().where(~still[name])
         # At the pace of the change that ends it, such a run would have seen six or more.
         ends = (column.diff().abs() * length / (length + 1) >= 6) & (length < 14)
-        ends &= ends.shift(7, fill_value=False) | ends.shift(-7, fill_value=False)
+        ends = _weekly(ends)
         if ends.sum() >= 3:
             near = ends.rolling(15, center=True, min_periods=1).max() == 1
-            waits = still[name].groupby(run).transform("sum") < 14
-            weekly = still[name].shift(7, fill_value=False) | still[name].shift(
-                -7, fill_value=False
-            )
-            habit |= still[name] & near & waits & weekly
+            habit |= _weekly(still[name]) & near & (waits < 14)
     repeated = still.mul(habit, axis="index")
     if len(daily) > 7:  # the first row may be a repeat too
         repeated.iloc[0] = repeated.iloc[7]
     return repeated.reindex(table.index) & table.notna()
+
+
+def _weekly(days: pd.Series) -> pd.Series:
+    return days & (days.shift(7, fill_value=False) | days.shift(-7, fill_value=False))
 
 
 def incomplete_days(total: pd.Series) -> pd.Series:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 
 import pandas as pd
+from pandas.tseries.offsets import Week
 
 from covlib.errors import InputError, unknown_name
 from covlib.reading.wording import listed
@@ -34,7 +35,7 @@ _NUMBERS = {
 _CODE = re.compile(
     r"[<≤]=? ?\d{1,3}|1 ?(-|–|to) ?\d|[-−]9(,?9)+([.,]0+)?|\*+|\[?[cx]\]?|suppressed", re.IGNORECASE
 )
-_WEEK = re.compile(r"((?:19|20)\d\d)[-/_ ]?(K?W|S|)(\d\d?)", re.IGNORECASE)
+WEEK = re.compile(r"((?:19|20)\d\d)[-/_ ]?(K?W|S|)(\d\d?)", re.IGNORECASE)
 _WEEK_WORDS = re.compile("week|woche|kw|settiman|seman|semain|vecka|tyd")
 _PLAIN_SIGNS = str.maketrans("−’", "-'")
 
@@ -47,16 +48,16 @@ def is_spelt_date(text: str) -> bool:
     """A date or a week that could not as well be a count, as a spreadsheet's day number could."""
     if text.replace(".", "", 1).isdigit() and len(text.split(".")[0]) != 8:
         return False
-    return bool(_WEEK.fullmatch(text)) or is_date(text)
+    return bool(WEEK.fullmatch(text)) or is_date(text)
 
 
 def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
     """Text to days, all in one order of day, month and year. The index holds the row numbers."""
-    if order and order not in DATE_ORDERS:
-        raise unknown_name("date order", order, DATE_ORDERS)
+    if order and order not in (*DATE_ORDERS, "mmwr"):
+        raise unknown_name("date order", order, [*DATE_ORDERS, "mmwr"])
     texts = list(column.unique())
-    orders = [order] if order else list(DATE_ORDERS)
-    spelt = _as_weeks(texts, column) or texts
+    orders = [order] if order in DATE_ORDERS else list(DATE_ORDERS)
+    spelt = _as_weeks(texts, column, order == "mmwr") or texts
     readings = {name: [_date(text, name) for text in spelt] for name in orders}
     complete = {name: list(filter(None, days)) for name, days in readings.items() if all(days)}
     if not complete:
@@ -64,7 +65,8 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
         text = texts[readings[name].index(None)]
         if is_date(text):
             raise _bad_cell(column, text, f"is not a {name} date. Write all dates in one order")
-        raise _bad_cell(column, text, "is not a date. Write it as 2020-03-31")
+        us = ", or give --dates mmwr for US weeks" * bool(WEEK.fullmatch(text))
+        raise _bad_cell(column, text, f"is not a date. Write it as 2020-03-31{us}")
     # 20/03/14 has its year at either end. The wrong end scatters a month over decades.
     spans = {name: (max(days) - min(days)).days for name, days in complete.items() if days}
     fitting = [name for name in spans if spans[name] <= min(spans.values()) + 3 * 365] or orders
@@ -82,17 +84,20 @@ def parse_dates(column: pd.Series, order: str | None = None) -> pd.Series:
     return column.map(days)
 
 
-def _as_weeks(texts: list[str], column: pd.Series) -> list[str]:
+def _as_weeks(texts: list[str], column: pd.Series, mmwr: bool) -> list[str]:
     """2020-40 and 202040 as 2020-W40, where they cannot be months, or days such as 200314."""
-    weeks = [week for text in texts if (week := _WEEK.fullmatch(text.removesuffix(".0")))]
+    weeks = [week for text in texts if (week := WEEK.fullmatch(text.removesuffix(".0")))]
     if not weeks or len(weeks) < len(texts):
         return []
-    named = _WEEK_WORDS.search(name_key(column.name)) or all(week[2] for week in weeks)
+    named = mmwr or _WEEK_WORDS.search(name_key(column.name)) or all(week[2] for week in weeks)
     if not named and max(int(week[3]) for week in weeks) <= 12:
         problem = "may be a month or a week. Name the column 'week', or write it as 2020-03-31"
         raise _bad_cell(column, texts[0], problem)
     if not named and any(week[0].isdigit() and int(week[1]) <= 2012 for week in weeks):
         return []
+    if mmwr or re.search("mmwr|epiweek", name_key(column.name)):
+        # The CDC's weeks end on Saturday, and the first is the one with 4 January.
+        return [str(pd.Timestamp(f"{w[1]}-01-03") + Week(int(w[3]), weekday=5)) for w in weeks]
     return [f"{week[1]}-W{week[3]:0>2}" for week in weeks]
 
 
@@ -166,18 +171,14 @@ def _mixes_plain(values: dict[str, float]) -> bool:
 def _readings(column: pd.Series, marks: list[str]) -> dict[str, dict[str, float]]:
     """The value of each distinct cell, under each decimal mark that fits the whole column."""
     texts = [text for text in column.unique() if text.casefold() not in BLANKS]
-    tried = {mark: {text: _number(text, mark) for text in texts} for mark in marks}
-    failures = {mark: [t for t in texts if tried[mark][t] is None] for mark in marks}
-    if all(failures.values()):
-        text = min(failures.values(), key=len)[0]
-        if any(_number(text, mark) is not None for mark in DECIMAL_MARKS):
-            raise _bad_cell(column, text, "has another decimal mark than the rest")
-        raise _bad_cell(column, text, "is not a number. Correct it, or leave the cell empty")
-    return {
-        mark: {text: value for text, value in values.items() if value is not None}
-        for mark, values in tried.items()
-        if not failures[mark]
-    }
+    tried = {m: {t: n for t in texts if (n := _number(t, m)) is not None} for m in marks}
+    if fitting := {mark: values for mark, values in tried.items() if len(values) == len(texts)}:
+        return fitting
+    best = max(tried.values(), key=len)
+    text = next(text for text in texts if text not in best)
+    if any(_number(text, mark) is not None for mark in DECIMAL_MARKS):
+        raise _bad_cell(column, text, "has another decimal mark than the rest")
+    raise _bad_cell(column, text, "is not a number. Correct it, or leave the cell empty")
 
 
 def _number(text: str, decimal: str) -> float | None:
@@ -217,9 +218,7 @@ def _spelt_date(text: str, order: str) -> datetime.date:
         *_, month = [_months()[word] for word in words if word in _months()]
         year, day = parts if len(parts[0]) == 4 else parts[::-1]
     elif len(parts) == 3:
-        year, month, day = (parts[i] for i in DATE_ORDERS["year-first"])
-        if len(year) != 4:
-            year, month, day = (parts[i] for i in DATE_ORDERS[order])
+        year, month, day = parts if len(parts[0]) == 4 else (parts[i] for i in DATE_ORDERS[order])
     else:
         raise ValueError(text)
     if len(year) not in (2, 4):

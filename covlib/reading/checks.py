@@ -4,8 +4,8 @@ import pandas as pd
 
 from covlib.reading import anomalies
 from covlib.reading.findings import Log
-from covlib.reading.headers import DAILY_OF, FLOWS, OCCUPANCY, says
-from covlib.reading.wording import listed
+from covlib.reading.headers import DAILY_OF, FLOWS, OCCUPANCY, TOTAL_OF, says
+from covlib.reading.wording import flag, listed
 from covlib.text import quoted
 
 
@@ -59,7 +59,7 @@ def not_persons(counts: pd.DataFrame, log: Log) -> None:
             log.say("moving sum", role, message)
 
 
-def wrong_kind(role: str, column: pd.Series) -> tuple[str, str] | None:
+def wrong_kind(role: str, column: pd.Series, header: str) -> tuple[str, str] | None:
     """The kind and the message, if a column cannot be what its role says."""
     known = column.dropna()
     if role in OCCUPANCY and anomalies.looks_cumulative(known):
@@ -71,16 +71,15 @@ def wrong_kind(role: str, column: pd.Series) -> tuple[str, str] | None:
     if role in DAILY_OF and anomalies.looks_daily(known):
         falls = known.index[known.diff() < 0]
         return "daily as total", (
-            f"falls {len(falls)} times, first on {falls[0]:%Y-%m-%d}, so it looks like daily "
-            f"counts, not a running total. If so, give --column {DAILY_OF[role]}=HEADER."
+            f"falls {len(falls)} times, first on {falls[0]:%Y-%m-%d}, so it looks like daily counts"
+            f", not a running total. If so, give {flag('column', DAILY_OF[role], header)} instead."
         )
     if role in FLOWS and (anomalies.looks_cumulative(known) or _only_rises(known)):
-        total = next((total for total, daily in DAILY_OF.items() if daily == role), None)
-        advice = f"give --column {total}=HEADER" if total else f"leave it out with --column {role}="
-        return "total as daily", (
-            "hardly ever falls, so it looks like a running total, not daily counts. "
-            f"If it is one, {advice}."
-        )
+        advice = f"leave it out with --column {role}="
+        if role in TOTAL_OF:
+            advice = f"give {flag('column', TOTAL_OF[role], header)} instead"
+        message = "hardly ever falls, so it looks like a running total, not daily counts."
+        return "total as daily", f"{message} If it is one, {advice}."
     return None
 
 
@@ -91,8 +90,7 @@ def _only_rises(known: pd.Series) -> bool:
 def odd_days(values: pd.DataFrame, log: Log) -> None:
     """Jumps, dumps, falls and incomplete last days, of occupancies and running totals."""
     values = values[: log.period.stop]
-    sums = [whole for whole, part in (("active", "home"), ("hospital", "ward")) if part in values]
-    sums = [whole for whole in sums if whole == "active" or "icu" in values]
+    sums = ["active"] * ("home" in values) + ["hospital"] * ({"ward", "icu"} <= set(values))
     for role, column in values.drop(columns=sums, errors="ignore").items():
         known = column.dropna()
         if role in OCCUPANCY and _only_rises(known) and not anomalies.looks_cumulative(known):
@@ -140,9 +138,8 @@ def gaps(counts: pd.DataFrame, log: Log) -> None:
         days = pd.date_range(counts.index[0], counts.index[-1])
         absent = days.difference(counts.index)
         message = f"{len(absent)} of {len(days)} days missing, first {absent[0]:%Y-%m-%d}."
-        message += f" The rows are mostly {apart.median():.0f} days apart." * int(
-            apart.median() > 1
-        )
+        if apart.median() > 1:
+            message += f" The rows are mostly {apart.median():.0f} days apart."
         log.say("missing", "date", message + hint * bool(set(FLOWS) & set(counts)))
     for role, column in counts.items():
         if len(blank := column.index[column.isna()]):

@@ -13,12 +13,13 @@ from covlib.errors import InputError, unknown_name
 from covlib.reading import anomalies, checks, parts, repairs, shapes
 from covlib.reading.cells import WITHHELD, parse_numbers
 from covlib.reading.findings import Finding, Log, told_once
-from covlib.reading.headers import ADMISSIONS, COUNTED, DAILY_OF, OCCUPANCY, ROLES
+from covlib.reading.headers import ADMISSIONS, COUNTED, OCCUPANCY, ROLES, TOTAL_OF
 from covlib.reading.places import Places
-from covlib.reading.repairs import TOTAL_OF, Days
-from covlib.reading.roles import assign_roles, given_roles, no_counts, settle_ambiguous, suggestions
-from covlib.reading.spreadsheet import Sheet, read_sheet
+from covlib.reading.repairs import Days
+from covlib.reading.roles import assign_roles, given_roles, settle_ambiguous, suggestions
+from covlib.reading.sheet import Sheet
 from covlib.reading.spreadsheet import Source as Source
+from covlib.reading.spreadsheet import read_sheet
 from covlib.reading.wording import Pairs, listed
 from covlib.results import Result
 from covlib.text import plain, quoted
@@ -119,11 +120,7 @@ def read_counts(
     remove: Days = None,
 ) -> Counts:
     """Read a CSV, TSV or xlsx file, or a DataFrame. The manual's page on files has the rules."""
-    shape = {"encoding": encoding, "sheet": sheet, "where": where, "pivot": pivot, "sum": sum}
-    cells = {"dates": dates, "decimal": decimal, "absent": absent}
-    days = {"start": start, "end": end, "mask": mask, "spread": spread, "remove": remove}
-    options: dict[str, Any] = shape | cells | days
-    return _Reader(source, columns, **options).read(region)
+    return _Reader(**{name: v for name, v in locals().items() if name != "region"}).read(region)
 
 
 def read_regions(
@@ -170,9 +167,8 @@ class _Reader:
         first = as_day(self.start, "start") if self.start else None
         self.period = slice(first, as_day(self.end, "end") if self.end else None)
         self.given, notes = given_roles(self.columns)
-        sheet = read_sheet(
-            self.source, self.encoding, self.sheet, filter(None, self.given.values())
-        )
+        self.file = "" if isinstance(self.source, pd.DataFrame) else Path(self.source).name
+        sheet = read_sheet(self.source, self.encoding, self.sheet, self.given.values())
         sheet.notes.extend(notes)
         self.places = Places(shapes.keep_where(sheet, self.where), self.given.get("region"))
 
@@ -181,26 +177,28 @@ class _Reader:
         sheet = shapes.pivoted(shapes.with_dates_down(sheet, self.given), self.pivot, self.given)
         roles = assign_roles(sheet, self.given)
         unused = [h for h in sheet.labels if h and h not in (place, *roles.values())]
+        suggest = partial(suggestions, sheet, unused, title=self.file, dates=self.dates)
         if not set(roles) & set(COUNTED):
-            raise no_counts(sheet, unused)
+            example = "If 'value' is a running total of deaths, for one, give --column dead=value"
+            hint = suggest(self.given | roles) or example * ("value" in unused)
+            raise InputError(
+                "No column is known to hold counts. Name each with --column ROLE=HEADER, where "
+                f"ROLE is one of {', '.join(COUNTED)}. {sheet.choices} {hint}".strip()
+            )
         log = Log(roles | ({"region": place} if place else {}), self.period)
-        is_frame = isinstance(self.source, pd.DataFrame)
-        if name and not place and (unused or not is_frame):
+        if name and not place and (unused or self.file):
             message = f"No region column was found, so {quoted(name)} only labels the counts."
             log.say("label", "", f"{message} --column region=HEADER names one.")
 
         counts = self._kinds_checked(self._by_day(sheet, unused, log), log)
-        columns = {
-            r: log.headers[r] for r in ROLES if r in (*counts, *ROLES[:2]) and r in log.headers
-        }
+        read = {*counts, "date", "region"} & set(log.headers)
+        columns = {role: log.headers[role] for role in ROLES if role in read}
         table, series = self._series(counts, log)
-        if hint := suggestions(unused, [*columns, *self.given]):
+        if hint := suggest(self.given | columns):
             log.say("unused", "", f"More columns may hold counts. {hint}")
         findings = log.findings + [Finding("reading", "", None, note) for note in sheet.notes]
         findings.sort(key=lambda f: (not f.blocks, f.date or pd.Timestamp.min))
-        name = name or (
-            "the table" if isinstance(self.source, pd.DataFrame) else Path(self.source).name
-        )
+        name = name or self.file or "the table"
         unused += [header for role, header in log.headers.items() if header not in columns.values()]
         return Counts(name, table, columns, findings, series, list(dict.fromkeys(unused)))
 
@@ -241,20 +239,15 @@ class _Reader:
     def _kinds_checked(self, counts: pd.DataFrame, log: Log) -> pd.DataFrame:
         """One column a series. A wrong one blocks a fit, or is left out if it is an extra."""
         checks.disagreements(counts, log)
-        counts = counts.drop(
-            columns=[DAILY_OF[r] for r in DAILY_OF if r in counts], errors="ignore"
-        )
+        counts = counts[[role for role in counts if TOTAL_OF.get(role) not in counts]]
         checks.not_persons(counts, log)
-        extras = {
-            *ADMISSIONS,
-            *(("cases", "new_cases") if {"home", "active"} & set(counts) else ()),
-        }
+        extras = {*ADMISSIONS, *("cases", "new_cases") * bool({"home", "active"} & set(counts))}
         extras = extras - set(self.given) if set(counts) - extras else set()
         log.headers |= {TOTAL_OF[role]: log.headers[role] for role in TOTAL_OF if role in counts}
         for role, column in counts.items():
             # A total is judged without the days that the user has masked.
             judged = repairs.masked(column.to_frame(), self.mask)[role]
-            if wrong := checks.wrong_kind(role, judged):
+            if wrong := checks.wrong_kind(role, judged, log.headers[role]):
                 kind, message = wrong
                 if role in extras:
                     counts, message = counts.drop(columns=role), f"{message} It is not used."

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from covlib.errors import InputError
-from covlib.reading.cells import BLANKS, WITHHELD
+from covlib.reading.cells import BLANKS, WITHHELD, is_spelt_date
 from covlib.reading.findings import Log
-from covlib.reading.headers import FLOWS, hinted_role, says
+from covlib.reading.headers import FLOWS, roles_among, says
 from covlib.reading.wording import flag, listed
 from covlib.text import quoted
 
@@ -124,13 +124,13 @@ def _whole(counts: pd.DataFrame, column: pd.Series) -> tuple[str | None, bool]:
 
 
 def _are_series(column: pd.Series) -> bool:
-    return len(set(map(hinted_role, column.unique()[:1000])) - {None}) > 1
+    return roles_among(column.unique()) > 1 and not says(str(column.name), "place")
 
 
 def _are_different(counts: pd.DataFrame, column: pd.Series) -> bool:
     """Whether the rows are different things, or one thing counted twice, and so no parts."""
     header = str(column.name)
-    if says(header, "measure") or _are_series(column):
+    if says(header, "measure") or _are_series(column) or is_spelt_date(column.iloc[0]):
         return True
     sizes = _by_label(counts, column).groupby(level=1).sum().nlargest(2)
     twins = sizes.iloc[-1] > 0.95 * sizes.iloc[0]

@@ -1,7 +1,7 @@
 """Which rows of a table belong to a region, under any of its names and codes."""
 
 from difflib import SequenceMatcher
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from covlib.datasets.areas import published_areas
 from covlib.errors import InputError
 from covlib.reading.headers import KNOWN, says
-from covlib.reading.spreadsheet import Sheet
+from covlib.reading.sheet import Sheet
 from covlib.reading.wording import flag, listed
 from covlib.text import name_key, quoted
 
@@ -46,14 +46,16 @@ class Places:
 
     def find(self, region: str) -> tuple[str, str] | None:
         """The column that has a region, and its proper name. None if no column names places."""
-        labels = [] if self.chosen else self.sheet.labels
-        placed = [header for header in labels if says(header, "place") or self._is_italian(header)]
+        seen = {} if self.chosen else {h: set(self._sample[h]) for h in self.sheet.labels}
+        placed = [h for h in seen if says(h, "place") or all(map(_in_italy, seen[h]))]
         # A code of digits could turn up among any counts.
-        worded = [] if region.isdigit() else [h for h in labels if self._has_words(h)]
-        for header in dict.fromkeys(filter(None, [self.header, *placed, *worded])):
+        worded = [h for h in seen if not region.isdigit() and any(t[:1].isalpha() for t in seen[h])]
+        headers = dict.fromkeys(filter(None, [self.header, *placed, *worded]))
+        for header in sorted(headers, key=lambda h: says(h, "local")):  # Utah before Utah County
             if spellings := self._regions(header).get(_key(region)):
                 return header, self._name(spellings, [h for h in [self.header, *placed] if h])
-        if named := self.header or next(filter(self._has_names, placed), None):
+        with_names = (h for h in placed if not all(map(_is_code, seen[h])))
+        if named := self.header or next(with_names, None):
             names = listed(map(_proper, self._regions(named).values()))
             raise InputError(
                 f"The table has no region {quoted(region)}. Column {quoted(named)} has {names}."
@@ -71,7 +73,11 @@ class Places:
             return "", None, self.sheet.with_cells(self.sheet.cells)
         asked = region or names[0]
         if not (found := self.find(asked)):
-            return asked, None, self.sheet.with_cells(self.sheet.cells)
+            cells, own = self.sheet.cells, self.sheet.find(asked)
+            if own not in self.sheet.labels or "value" in cells:
+                return asked, None, self.sheet.with_cells(cells)
+            note = f"The region's counts are column {quoted(own)}, also called 'value'."
+            return asked, own, self.sheet.with_cells(cells.assign(value=cells[own]), note)
         header, name = found
         spellings = self._regions(header)[_key(asked)]
         rows = self.sheet.cells.iloc[_rows(spellings)]
@@ -95,17 +101,13 @@ class Places:
         if alike := [other for other in rare if _resembles(other, name)]:
             notes.append(f"Not read, though it may be this region misspelt: {listed(alike)}.")
         if header == self.header and len(nameless := column.index[column == ""]):
-            notes.append(
-                f"Left out for want of a region: {len(nameless)} of the rows, first row "
-                f"{nameless[0]}."
-            )
+            rows = f"{len(nameless)} of the rows, first row {nameless[0]}"
+            notes.append(f"Left out for want of a region: {rows}.")
         for other in [] if self.chosen else self.sheet.labels:
             twin = self._regions(other).get(_key(name), {}) if says(other, "place") else {}
-            if sum(map(len, twin.values())) > size and not name.isdigit():
-                notes.append(
-                    f"{quoted(name)} is taken from column {quoted(header)}. For the one in "
-                    f"{quoted(other)}, give {flag('column', 'region', other)}"
-                )
+            if sum(map(len, twin.values())) not in (0, size) and not name.isdigit():
+                choice = f"For the one in {quoted(other)}, give {flag('column', 'region', other)}"
+                notes.append(f"{quoted(name)} is taken from column {quoted(header)}. {choice}")
         return notes
 
     def _regions(self, header: str) -> dict[str, dict[str, np.ndarray]]:
@@ -117,17 +119,10 @@ class Places:
                     regions.setdefault(_key(name), {})[name] = rows
         return self._found[header]
 
-    def _sample(self, header: str) -> pd.Series:
-        return self.sheet.cells[header].iloc[:: 1 + len(self.sheet.cells) // 200]
-
-    def _has_words(self, header: str) -> bool:
-        return any(text[:1].isalpha() for text in self._sample(header))
-
-    def _has_names(self, header: str) -> bool:
-        return not all(map(_is_code, self._sample(header)))
-
-    def _is_italian(self, header: str) -> bool:
-        return all(name_key(text) in _italian() for text in self._sample(header))
+    @cached_property
+    def _sample(self) -> pd.DataFrame:
+        """At random, since every nth row may be of the same place."""
+        return self.sheet.cells.sample(min(200, len(self.sheet.cells)), random_state=0)
 
 
 @cache
@@ -137,12 +132,16 @@ def _italian() -> dict[str, str]:
     }
 
 
+def _in_italy(name: str) -> str | None:
+    return _italian().get(name_key(name))
+
+
 def _key(name: str) -> str:
-    return _italian().get(name_key(name)) or name_key(name).lstrip("0") or name
+    return _in_italy(name) or name_key(name).lstrip("0") or name
 
 
 def _proper(spellings: dict[str, np.ndarray]) -> str:
-    return _italian().get(name_key(min(spellings)), min(spellings))
+    return _in_italy(min(spellings)) or min(spellings)
 
 
 def _rows(spellings: dict[str, np.ndarray]) -> np.ndarray:

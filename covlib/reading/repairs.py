@@ -14,12 +14,10 @@ from covlib.errors import InputError, unknown_name
 from covlib.reading import anomalies
 from covlib.reading.cells import WITHHELD
 from covlib.reading.findings import Log
-from covlib.reading.headers import COUNTED, DAILY_OF, FLOWS, OCCUPANCY
+from covlib.reading.headers import COUNTED, DAILY_OF, FLOWS, OCCUPANCY, TOTAL_OF
 from covlib.text import quoted
 
 Days: TypeAlias = Iterable[Day] | Day | None  # each [ROLE=]DATE[..DATE]
-
-TOTAL_OF = {daily: total for total, daily in DAILY_OF.items()}
 
 
 def absent_as_zero(counts: pd.DataFrame, log: Log) -> pd.DataFrame:

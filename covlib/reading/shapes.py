@@ -9,8 +9,9 @@ import pandas as pd
 from covlib.errors import InputError
 from covlib.reading import spreadsheet
 from covlib.reading.cells import month_number
-from covlib.reading.headers import COUNTED, DATE_PARTS, KNOWN, VALUES, hinted_role, known_role, says
-from covlib.reading.spreadsheet import Sheet, limit
+from covlib.reading.headers import COUNTED, DATE_PARTS, KNOWN, VALUES, is_known, roles_among, says
+from covlib.reading.sheet import Sheet
+from covlib.reading.spreadsheet import limit
 from covlib.reading.wording import Pairs, flag, listed, pairs
 from covlib.text import name_key, quoted
 
@@ -43,23 +44,23 @@ def with_dates_down(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
     """A column `date`, from dates that run across or that stand in parts."""
     if sheet.across:
         return _melted(sheet)
-    parts = {part: header for part, names in DATE_PARTS.items() if (header := sheet.find(*names))}
+    parts = {p: h for p, names in DATE_PARTS.items() if (h := sheet.find(*names.split(", ")))}
     usual = sheet.find(given["date"]) if given.get("date") else sheet.find(*KNOWN["date"])
     if "year" not in parts or usual not in (None, *parts.values()):
         return sheet
     cells = {part: sheet.cells[sheet.need(h)].str.removesuffix(".0") for part, h in parts.items()}
-    used: tuple[str, ...]
     if {"month", "day"} <= set(parts) and _is_short(cells["day"]):
         month = cells["month"].map({text: month_number(text) for text in cells["month"].unique()})
-        used, date = ("year", "month", "day"), cells["year"] + "-" + month + "-" + cells["day"]
+        used, date = ["year", "month", "day"], cells["year"] + "-" + month + "-" + cells["day"]
     elif "week" in parts and _is_short(cells["week"]):
-        used, date = ("year", "week"), cells["year"] + "-W" + cells["week"].str.zfill(2)
+        used, date = ["year", "week"], cells["year"] + "-W" + cells["week"].str.zfill(2)
     else:
         return sheet
-    table = sheet.cells.drop(columns=[parts[part] for part in used])
-    header = usual if usual in [parts[part] for part in used] and given.get("date") else "date"
-    note = f"The dates are put together from {listed(parts[part] for part in used)}."
-    return sheet.with_cells(table.assign(**{str(header): date}), note)
+    used = [parts[part] for part in used]
+    # A week keeps its header, which may say whose calendar it follows.
+    header = str(usual) if usual in used and (given.get("date") or len(used) == 2) else "date"
+    table = sheet.cells.drop(columns=used).assign(**{header: date})
+    return sheet.with_cells(table, f"The dates are put together from {listed(used)}.")
 
 
 def _is_short(column: pd.Series) -> bool:
@@ -110,12 +111,13 @@ def _plainly_long(sheet: Sheet, given: Mapping[str, str]) -> tuple[str, str] | N
     asked = [header for role, header in given.items() if role in COUNTED and header]
     if not (values := sheet.find(*VALUES)) or values not in sheet.labels:
         return None
-    if any(map(sheet.find, asked)) or any(known_role(h) in COUNTED for h in sheet.labels):
+    if any(map(sheet.find, asked)) or any(map(is_known, sheet.labels)):
         return None
     keys = set(map(name_key, asked))
     for header in sheet.labels:
         names = [name for name in sheet.cells[header].unique()[:1000] if name[:1].isalpha()]
-        hinted = any(map(hinted_role, names)) and says(header, "measure")
-        if hinted or any(known_role(n) in COUNTED or name_key(n) in keys for n in names):
+        hinted = roles_among(names) >= (1 if says(header, "measure") else 2)
+        known = any(is_known(name) or name_key(name) in keys for name in names)
+        if (hinted or known) and not says(header, "place"):
             return header, values
     return None

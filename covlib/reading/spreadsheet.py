@@ -1,9 +1,4 @@
-"""Any CSV, TSV or xlsx file, as people save it, as a table of text. No column has a meaning yet.
-
-sheet = read_sheet("counts.xlsx")
-table = sheet.by_date(sheet.find("date"), ["admissions", "deaths"])
-print(sheet.notes)
-"""
+"""Any CSV, TSV or xlsx file, as people save it, or a DataFrame, as a `Sheet` of text."""
 
 import codecs
 import csv
@@ -12,8 +7,7 @@ import os
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TypeAlias
@@ -21,7 +15,8 @@ from typing import TypeAlias
 import pandas as pd
 
 from covlib.errors import InputError, unknown_name
-from covlib.reading.cells import BLANKS, is_date, is_spelt_date, parse_dates, parse_numbers
+from covlib.reading.cells import BLANKS, is_date, is_spelt_date
+from covlib.reading.sheet import Sheet
 from covlib.reading.wording import listed
 from covlib.text import name_key, quoted
 
@@ -46,92 +41,6 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Rows = list[tuple[int, list[str]]]  # each with its number in the file
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """Trimmed text under the file's headers, indexed by row number, and what was passed over."""
-
-    cells: pd.DataFrame
-    notes: list[str] = field(default_factory=list)
-    across: Sequence[str] = ()  # the headers that are dates
-    others: Sequence[str] = ()  # the workbook's other sheets
-
-    def with_cells(self, cells: pd.DataFrame, *notes: str) -> "Sheet":
-        return replace(self, cells=cells, notes=[*self.notes, *notes])
-
-    @property
-    def labels(self) -> list[str]:
-        """The headers that are not dates, and stand once."""
-        headers = self.cells.columns
-        return list(headers[~headers.duplicated(keep=False) & ~headers.isin(self.across)])
-
-    @property
-    def choices(self) -> str:
-        """What there is to choose from, for a message."""
-        headers = self.cells.columns.difference(self.across, sort=False)
-        sheets = f" --sheet reads another sheet: {listed(self.others)}." if self.others else ""
-        return f"The columns are {listed(headers)}.{sheets}"
-
-    def need(self, name: str) -> str:
-        """The header that a user means by `name`."""
-        if (header := self.find(name)) is None:
-            raise InputError(f"There is no column {quoted(name)}. {self.choices}")
-        if list(self.cells).count(header) > 1:
-            raise InputError(f"Column {quoted(header)} stands twice.")
-        return header
-
-    @cached_property
-    def _headers(self) -> dict[str, str]:
-        return {name_key(header): header for header in self.cells.columns[::-1]}
-
-    def find(self, *names: str) -> str | None:
-        """The header for the first of `names` that has one, in any case and punctuation."""
-        for name in names:
-            if name_key(name) in self._headers:
-                return name if name in self.cells else self._headers[name_key(name)]
-        return None
-
-    def by_date(
-        self,
-        date: str,
-        headers: Sequence[str],
-        dates: str | None = None,
-        decimal: str | None = None,
-        counts: bool = True,
-    ) -> pd.DataFrame:
-        """Columns as numbers, NaN where blank, sorted by date. A date may stand more than once.
-
-        `dates` is day-first, month-first or year-first, and `decimal` is point or comma. Only an
-        ambiguous file needs them. Without `counts`, a lone 1.234 is ambiguous too.
-        """
-        wanted = list(dict.fromkeys(headers))
-        rows, days = self.dated_rows(date, wanted, dates)
-        numbers, notes = parse_numbers(rows[wanted], decimal, counts)
-        self.notes.extend(notes)
-        return numbers.set_axis(days).sort_index(kind="stable")
-
-    def dated_rows(
-        self, date: str, headers: list[str], dates: str | None = None
-    ) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
-        """The rows that have a date, in the file's order, and their dates."""
-        for header in (date, *headers):
-            if (count := list(self.cells).count(header)) != 1:
-                raise InputError(f"The table needs one column {quoted(header)}, and has {count}.")
-        column = self.cells[date]
-        dated = column.isin([text for text in column.unique() if any(map(str.isdigit, text))])
-        if not dated.any():
-            raise InputError(f"Column {quoted(date)} holds no dates.")
-        # A footnote may mention a date, but has nothing in the other cells.
-        empty = self.cells[headers].isin(BLANKS).all(axis=1)
-        remarks = [t for t in column[empty].unique() if not (is_date(t) or t.isdigit())]
-        dated &= ~(empty & column.isin([text for text in remarks if not is_spelt_date(text)]))
-        if skipped := list(self.cells.index[~dated]):
-            rows = ", ".join(map(str, skipped[:10])) + (", …" if len(skipped) > 10 else "")
-            self.notes.append(f"Left out for want of a date in {quoted(date)}: row {rows}.")
-        if not dated.any():
-            raise InputError(f"There are no numbers in {listed(headers)}.")
-        return self.cells[dated], pd.DatetimeIndex(parse_dates(column[dated], dates), name="date")
-
-
 def read_sheet(
     source: Source, encoding: str | None = None, name: str | None = None, wanted: Iterable[str] = ()
 ) -> Sheet:
@@ -149,7 +58,7 @@ def read_sheet(
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     limit(len(content), MAX_BYTES, "bytes")
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, name, set(map(name_key, wanted)))
+        return _from_workbook(content, name, set(map(name_key, wanted)) - {""})
     text, notes = _decode(content, encoding)
     notes += ["The file is no workbook, so --sheet has no effect."] if name else []
     delimiter = max(",;\t|", key=lambda mark: _likeness(text[:200_000], mark))
@@ -230,9 +139,7 @@ def _from_rows(rows: Rows, notes: list[str]) -> Sheet:
         raise InputError("The file is empty.")
     place, across = _header_row([row for _, row in rows[:_HEAD]])
     header, body = rows[place][1], {}
-    if not across:
-        limit(max(len(row) for _, row in rows), MAX_COLUMNS, "columns")
-    limit(len(header) - len(across), MAX_COLUMNS, "columns")
+    limit(max(len(row) for _, row in rows) - len(across), MAX_COLUMNS, "columns")
     limit(len(header) * len(rows), MAX_CELLS, "cells")
     for number, row in rows[place + 1 :]:
         if len(row) > len(header):
@@ -315,31 +222,21 @@ def _from_workbook(content: bytes, name: str | None, wanted: set[str]) -> Sheet:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            for sheet in sheets:
+            for sheet in book.worksheets:
                 sheet.reset_dimensions()  # the size that a sheet states may be wrong
-            if name:
-                named = [s for s in book.worksheets if name_key(s.title) == name_key(name)]
-                if not named:
-                    raise unknown_name("sheet", str(name), book.sheetnames)
+            if not name:
+                chosen = max(sheets, key=lambda s: _merit(islice(s.values, 2 * _HEAD), wanted))
+            elif named := [s for s in book.worksheets if name_key(s.title) == name_key(name)]:
                 chosen = max(named, key=lambda sheet: sheet.title == name)
-                chosen.reset_dimensions()
             else:
-                chosen = sheets[0]
-                best = (False, 0)
-                for sheet in sheets:
-                    if (merit := _merit(islice(sheet.values, 2 * _HEAD), wanted)) > best:
-                        chosen, best = sheet, merit
-                    if best == (True, len(wanted)):
-                        break
+                raise unknown_name("sheet", str(name), book.sheetnames)
             rows = _filled(map(_text, row) for row in chosen.values)
     except InputError:
         raise
     except Exception:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
         raise InputError(f"The file is damaged, or is not an xlsx workbook. {_SAVE_AS}") from None
     others = [sheet.title for sheet in sheets if sheet is not chosen]
-    note = (
-        f"Only the sheet {quoted(chosen.title)} is read. --sheet reads another: {listed(others)}."
-    )
+    note = f"Only sheet {quoted(chosen.title)} is read. --sheet reads another: {listed(others)}."
     return replace(_from_rows(rows, [note] if others and not name else []), others=others)
 
 
