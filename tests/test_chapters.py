@@ -37,14 +37,6 @@ def test_stored_estimates_are_current(real_data, tmp_path):
     for file in tmp_path.iterdir():
         fresh, kept = pd.read_csv(file), pd.read_csv(stored / file.name)
         assert (list(fresh), len(fresh)) == (list(kept), len(kept)), file.name
-        # SIDARTHE's searches stop along flat valleys, so another processor's rounding gives another
-        # draw of the ensemble. From AVX-512 to AVX2 that moves 8 of its 28 values and one verdict.
-        if file.name == "sidarthe_findings.csv":
-            fresh = fresh.drop(columns="text")
-        elif file.name == "claims.csv":
-            drawn = fresh["chapter"] == "sidarthe"
-            assert (fresh["verdict"] != kept["verdict"])[drawn].sum() <= 3
-            fresh.loc[drawn, ["ours", "verdict"]] = kept.loc[drawn, ["ours", "verdict"]]
         for name in fresh:
             numbers = [pd.to_numeric(table[name], errors="coerce") for table in (fresh, kept)]
             same = (fresh[name] == kept[name]) | (fresh[name].isna() & kept[name].isna())
