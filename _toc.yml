@@ -5,6 +5,7 @@ parts:
   - caption: Start here
     chapters:
       - file: scorecard
+      - file: region
       - file: primer
   - caption: Testing, beds and deaths
     chapters:

@@ -14,6 +14,7 @@ from nbformat.v4 import new_markdown_cell
 
 from covlib.files import PROJECT, copy_folder
 from covlib.publishing.layout import for_download, for_reading
+from covlib.publishing.region_page import region_data
 from covlib.publishing.summary import substitutions
 
 _EXTENSION = "covlib.publishing.extension"
@@ -33,6 +34,8 @@ def stage_book(stage: Path, results: Mapping[str, Path], simulated: bool) -> dic
     values = {**substitutions(results, simulated), "repository": repository_address()}
     config["parse"]["myst_substitutions"] = values
     (stage / "_config.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
+    if (stage / "region.md").exists():
+        (stage / "region_data.html").write_text(region_data(results, simulated), encoding="utf-8")
     for chapter, folder in results.items():
         notebook = nbformat.read(folder / f"{chapter}.ipynb", as_version=4)
         page = for_reading(notebook)
