@@ -189,7 +189,7 @@ def _rt(area: _Area) -> Part:
 def _fatality(area: _Area) -> Part:
     region = istat_region(area.name)
     row = area.rows("ifr/ifr", region=region).iloc[0]
-    end = defaults(read_notebook("ifr"))["end"]
+    end = _fatality_end()
     text = "" if region == area.name else f"Deaths from all causes are known only for {region}. "
     text += f"By {spell(as_day(end))}, {row.cfr:.1%} of the confirmed cases in {region} had died. "
     if row.estimable:
@@ -319,6 +319,11 @@ _PARTS = {
     "beds": _beds,
     "forecasts": _forecasts,
 }
+
+
+@cache
+def _fatality_end() -> str:
+    return str(defaults(read_notebook("ifr"))["end"])
 
 
 def _of_region(area: _Area) -> str:

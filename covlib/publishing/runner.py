@@ -28,6 +28,12 @@ from covlib.publishing.notebooks import checked_parameters, defaults, is_report,
 _RUNS_KEPT = 6  # for each chapter
 _TEACHING = {"goals", "lesson", "predict", "exercise", "hint", "solution", "live"}
 _POLL_SECONDS = 0.2
+# By measured time, so that the cores finish together. The second needs no compiled solver, so the
+# first compiles that alone. A chapter that is not listed may be slow, and starts before them.
+_SLOWEST_FIRST = (
+    "capacity", "forecast", "ifr", "sidarthe", "rt", "bergamo", "identifiability", "testing",
+    "own_data", "secird", "primer",
+)  # fmt: skip
 _USER_ERRORS = ("InputError", "DataUnavailableError")
 
 
@@ -51,8 +57,8 @@ def run_chapters(requests: Mapping[str, Mapping[str, Any]], data: str) -> dict[s
             job.folder.touch()
             print(f"{job.chapter}: unchanged, not run again", file=sys.stderr)
     if pending := [job for job in jobs if not job.folder.exists()]:
-        # The longest notebooks first, so that the cores finish together.
-        _run_all(sorted(pending, key=lambda job: -len(job.notebook.cells)))
+        place = {chapter: number for number, chapter in enumerate(_SLOWEST_FIRST)}
+        _run_all(sorted(pending, key=lambda job: place.get(job.chapter, -1)))
     return {job.chapter: job.folder for job in jobs}
 
 

@@ -19,11 +19,7 @@ _BYTES_EACH = 700e6  # a kernel's peak, while it compiles
 _FILES_EACH = 64  # Linux needs about half; macOS takes two for each ZeroMQ mailbox
 _FILES_SPARE = 16
 _CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
-_ARGUMENTS = [
-    "--HistoryManager.enabled=False",  # or every kernel writes to the user's own IPython history
-    # Importing makes millions of objects that never become garbage: look through them less often.
-    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)",
-]
+_ARGUMENTS = ["--HistoryManager.enabled=False"]  # a build stays out of the user's IPython history
 
 
 def worker_count(wanted: int) -> int:
