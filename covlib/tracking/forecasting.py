@@ -16,6 +16,7 @@ from covlib.results import Result
 from covlib.text import plain, quoted
 from covlib.tracking import outlook
 from covlib.tracking.delays import (
+    SERIES_OF_ROLE,
     STAYS,
     WEEK,
     DaysByRole,
@@ -292,7 +293,7 @@ def forecast(
         for name in targets
         if name not in current and name in reports.names
     ]
-    cautions += _recent_doubts(counts, daily.index[-1])
+    cautions += _recent_doubts(counts, daily.index[-1], targets)
     spread = outlook.spread_of(targets, centres, observed.to_numpy())
     peaks = np.nanmax(shown.to_numpy(), axis=0, initial=0)
     cautions += [
@@ -314,12 +315,13 @@ def _as_forecast(daily: pd.DataFrame) -> pd.DataFrame:
     return values.assign(**weeks.clip(lower=0))
 
 
-def _recent_doubts(counts: Counts, origin: pd.Timestamp) -> list[str]:
+def _recent_doubts(counts: Counts, origin: pd.Timestamp, targets: list[str]) -> list[str]:
     """What the reader doubts in the last four weeks. The forecast takes it as it stands."""
     since = origin - pd.Timedelta(weeks=HORIZONS[-1])
+    used = [h for role, h in counts.columns.items() if SERIES_OF_ROLE.get(role, role) in targets]
     recent = {(f.column, f.kind): f.date for f in counts.findings if f.date and f.date >= since}
     return [
         f"Column {quoted(column)} {_DOUBTS[kind].format(day.date())}"
         for (column, kind), day in recent.items()
-        if kind in _DOUBTS
+        if kind in _DOUBTS and column in used
     ]

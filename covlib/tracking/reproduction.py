@@ -84,14 +84,11 @@ class RtEstimate(Result):
         """Whether it is growing, in two or three sentences."""
         day, days = self.latest, self.doubling_days
         chance = day["chance_growing"]
-        when = f"Infections on {spell(day.name, year=True)}"
-        if self.trend == "unclear":
-            verdict = f"Unclear. {when} were growing with a probability of {chance:.0%}."
-        else:
-            odds = percent(max(chance, 1 - chance))
-            verdict = (
-                f"{self.trend.title()}. {when} were {self.trend}, with a probability of {odds}."
-            )
+        way, odds = ("shrinking", 1 - chance) if self.trend == "shrinking" else ("growing", chance)
+        verdict = (
+            f"{self.trend.title()}: the probability that infections were {way} on "
+            f"{spell(day.name, year=True)} is {percent(odds)}."
+        )
         pace = (
             f"they {'double' if days > 0 else 'halve'} in {abs(days):.{int(abs(days) < 3)}f} days"
         )
