@@ -406,6 +406,14 @@ def test_us_weeks_end_on_saturday_and_iso_weeks_say_what_they_are():
     assert "ISO weeks" in " ".join(read_counts(table.drop(1)).notes)
 
 
+def test_daily_beds_keep_their_ties_beside_weekly_totals():
+    weekly = A["cases"].where(DAYS.day_of_week == 6).ffill().fillna(0)
+    table = pd.DataFrame({"total_cases": weekly, "icu": 30 - np.arange(42) * 2 // 3})
+    counts = read_counts(table.assign(new_cases=weekly.diff().replace(0, np.nan)))
+    assert counts.table["icu"].notna().all() and counts.table["cases"].count() < 10
+    assert len(counts.notes) == 1 and "only repeated" in counts.notes[0]
+
+
 def test_an_ambiguous_header_says_how_it_is_taken():
     table = rows([A], date=ISO, hospitalizations="admissions", deaths="dead")
     said = " ".join(read_counts(table).notes)

@@ -107,7 +107,7 @@ def repeated_reports(table: pd.DataFrame) -> pd.DataFrame:
     """Days on which totals or occupancies merely repeat their last report, week after week."""
     daily = table.asfreq("D")
     still = daily.diff() == 0
-    habit = pd.Series(False, daily.index)
+    own = still & False
     for name, column in daily.items():
         run = (~still[name]).cumsum()
         waits = still[name].groupby(run).transform("sum")
@@ -117,8 +117,10 @@ def repeated_reports(table: pd.DataFrame) -> pd.DataFrame:
         ends = _weekly(ends)
         if ends.sum() >= 3:
             near = ends.rolling(15, center=True, min_periods=1).max() == 1
-            habit |= _weekly(still[name]) & near & (waits < 14)
-    repeated = still.mul(habit, axis="index")
+            own[name] = _weekly(still[name]) & near & (waits < 14)
+    # A series too small to show the habit shares it, unless it mostly moves on those days.
+    habit = own.any(axis="columns")
+    repeated = own | (still.mul(habit, axis="index") & (still[habit].mean() > 0.5))
     if len(daily) > 7:  # the first row may be a repeat too
         repeated.iloc[0] = repeated.iloc[7]
     return repeated.reindex(table.index) & table.notna()

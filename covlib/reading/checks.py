@@ -129,7 +129,7 @@ _ODD = {
 
 def gaps(counts: pd.DataFrame, log: Log) -> None:
     """Days with no row, and empty cells."""
-    counts = counts[log.period]
+    counts = counts.loc[log.period, [role for role in counts if TOTAL_OF.get(role) not in counts]]
     apart = counts.index.to_series().diff().dt.days.dropna()
     hint = " If that means none, give --absent zero."
     if apart.nunique() == 1 and len(apart) > 1 and apart.max() > 1:

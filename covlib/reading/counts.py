@@ -266,11 +266,9 @@ class _Reader:
             series[role] = total - total.shift(fill_value=0)
         if series[self.period].isna().all(axis=None):
             first, last = series.index[[0, -1]]
-            raise InputError(
-                f"There are no counts from {self.period.start or first:%Y-%m-%d} to "
-                f"{self.period.stop or last:%Y-%m-%d}. The table runs from {first:%Y-%m-%d} to "
-                f"{last:%Y-%m-%d}."
-            )
+            asked = f"{self.period.start or first:%Y-%m-%d} to {self.period.stop or last:%Y-%m-%d}"
+            held = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+            raise InputError(f"There are no counts from {asked}. The table runs from {held}.")
 
         # These two are known only in hindsight, so `series` goes without them.
         early = anomalies.zeros_before_reporting(values.filter(OCCUPANCY))

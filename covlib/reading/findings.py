@@ -54,8 +54,8 @@ class Log:
         if len(days):
             headers = list(dict.fromkeys(self.headers[r] for r in cells if cells[r].any()))
             where = f"In {listed(headers)}, " if headers[1:] else ""
-            when = f"on {len(days)} dates from {days[0]:%Y-%m-%d}" if len(days) > 1 else ""
-            text = f"{where}{when or f'on {days[0]:%Y-%m-%d}'}, {message}"
+            many = f"{len(days)} dates from " * (len(days) > 1)
+            text = f"{where}on {many}{days[0]:%Y-%m-%d}, {message}"
             self.findings.append(Finding(kind, "" if where else headers[0], None, text))
 
 
