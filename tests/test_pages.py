@@ -28,13 +28,18 @@ CELLS = [
     ("predict", "**Predict.** Up or down?"),
     ("lead", 'chapter.figure(plt.figure(figsize=(2, 1)), "The best picture.", "Nothing.")'),
     ("aside", "## A detour\n\nThe long way round."),
+    (
+        "live",
+        "from ipywidgets import IntSlider\n"
+        "chapter.panel(lambda n: plt.figure(figsize=(1, 1)), n=IntSlider(7))",
+    ),
     ("answer", "The size is {eval}`size`."),
     ("exercise", "**Exercise 1.** Triple the size."),
     ("hint", "Multiply."),
     ("starter", 'mine = size * ...\nchapter.check("tripled", mine)'),
     ("solution", 'secret = 3 * size\nchapter.answer("tripled", secret)'),
 ]
-CODE = {"parameters", "hide-input", "lead", "starter", "solution"}
+CODE = {"parameters", "hide-input", "lead", "live", "starter", "solution"}
 
 
 def tool(folder, *words):
@@ -138,6 +143,8 @@ def test_a_student_is_checked_against_her_own_parameters_under_plain_papermill(b
     replies = "".join(output.text for output in tried.outputs).splitlines()
     expected = [checks.RIGHT, "too low", "factor of 100", checks.UNFILLED, "one number"]
     assert all(words in reply for words, reply in zip(expected, replies, strict=True))
+    done = (tmp_path / "done.ipynb").read_text("utf-8")
+    assert "Recomputed with n = 7" in done and "OutputModel" not in done
     assert len(pd.read_csv(tmp_path / "tables" / "claims.csv")) == 5
 
 

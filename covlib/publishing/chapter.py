@@ -134,7 +134,8 @@ class Chapter:
             settings = ", ".join(f"{name} = {value}" for name, value in values.items())
             self.figure(draw(**values), f"Recomputed with {settings}.", "The recomputed figure.")
 
-        if self._results:
+        # Under papermill an output widget shows nothing, and now and then hangs the run.
+        if not _someone_is_watching():
             redraw(**{name: control.value for name, control in controls.items()})
         else:
             for control in controls.values():
@@ -186,6 +187,12 @@ def _use_one_blas_thread() -> None:
     if "OPENBLAS_NUM_THREADS" not in os.environ:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for SciPy's copy, which may not be loaded yet
         threadpool_limits(1, user_api="blas")
+
+
+def _someone_is_watching() -> bool:
+    """A front end with a person at it offers to answer `input()`. Batch runners do not."""
+    request = getattr(get_ipython(), "parent_header", {})
+    return bool(request.get("content", {}).get("allow_stdin"))
 
 
 def _show(*shown: outputs.Output) -> None:
