@@ -67,7 +67,7 @@
     for (; day <= new Date(dates.at(-1)); day.setUTCMonth(day.getUTCMonth() + 1)) firsts.push(+day);
     const year = firsts.length > 12 ? "numeric" : undefined;
     return firsts
-      .filter((_, i) => i % Math.ceil(firsts.length / Math.max(2, Math.floor((width - 70) / (year ? 75 : 38)))) === 0)
+      .filter((_, i) => i % Math.ceil(firsts.length / Math.max(2, Math.floor((width - 50) / (year ? 75 : 38)))) === 0)
       .map((date) => [date, new Date(date).toLocaleDateString("en", { month: "short", year, timeZone: "UTC" })]);
   }
 
@@ -79,12 +79,14 @@
   }
 
   function draw(svg, spec, index, state) {
-    const [width, height, left, right, top, bottom] = [svg.clientWidth || 320, 230, 62, 10, 24, 40];
+    const [width, height, right, top, bottom] = [svg.clientWidth || 320, 230, 10, 24, 40];
     const dated = typeof spec.x[0] === "string";
     const xs = dated ? spec.x.map(Date.parse) : spec.x;
     const [curve, baseline, observed] = [state.curves, spec.baseline, spec.observed].map((all) => all?.[index] ?? []);
     const mark = spec.marks[spec.curves[index]];
     const highest = spec.tops[index] ?? (1.05 * Math.max(...curve, ...baseline, ...observed, mark?.[1] ?? 0) || 1);
+    const levels = roundTicks(0, highest);
+    const left = 12 + 7 * Math.max(2, ...levels.map(([, text]) => text.length));
     const across = (x) => left + ((x - xs[0]) / (xs.at(-1) - xs[0])) * (width - left - right);
     const up = (y) => height - bottom - (y / highest) * (height - top - bottom);
     const point = (row, y) => `${across(xs[row]).toFixed(1)},${up(y).toFixed(1)}`;
@@ -93,7 +95,7 @@
     svg.replaceChildren();
     label(0, 13, "start", spec.curves[index]);
     label((left + width) / 2, height - 4, "middle", spec.xLabel);
-    for (const [y, text] of roundTicks(0, highest)) {
+    for (const [y, text] of levels) {
       rule(y, "grid");
       label(left - 6, up(y) + 4, "end", text);
     }
@@ -111,7 +113,7 @@
     const line = (kind, at, ys) => {
       for (const part of stretches(at, ys)) add(plot, "polyline", { class: kind, points: part.map((i) => point(at[i], ys[i])).join(" ") });
     };
-    add(plot, "path", { class: "observed", d: observed.map((y, row) => (y === null ? "" : `M${point(row, y)}h0`)).join("") });
+    add(plot, "path", { class: xs.length < 20 ? "observed few" : "observed", d: observed.map((y, row) => (y === null ? "" : `M${point(row, y)}h0`)).join("") });
     for (const [low, high] of state.bands?.[index] ?? []) {
       for (const part of stretches(rows, low, high)) {
         const edge = (ys) => part.map((i) => point(rows[i], ys[i]));
@@ -120,6 +122,23 @@
     }
     if (baseline.length) line("baseline", everyRow, baseline);
     line("current", rows, curve);
+  }
+
+  // A fan of a few weeks is a sliver on an axis of years, so it is drawn again with its surroundings.
+  function drawCloseUp(svg, spec, index, state) {
+    if (!state.rows?.length) return svg.replaceChildren();
+    const span = Math.max(4, state.rows.at(-1) - state.rows[0]);
+    const first = Math.max(0, state.rows[0] - 3 * span);
+    const near = (values) => values.slice(first, state.rows[0] + 2 * span + 1);
+    const observed = spec.observed.map(near);
+    const part = {
+      x: near(spec.x),
+      xLabel: "Close up",
+      observed,
+      baseline: spec.baseline?.map(near),
+      tops: observed.map((values, i) => 1.5 * Math.max(...values, ...state.curves[i]) || null),
+    };
+    draw(svg, { ...spec, ...part }, index, { ...state, rows: state.rows.map((row) => row - first) });
   }
 
   function writeHeadline(element, spec, curves) {
@@ -160,15 +179,20 @@
     const panels = add(form, "div", { class: "panels" });
     const against = spec.baseline ? spec.baselineLabel : spec.observedLabel;
     const plots = spec.curves.map((name) => add(panels, "svg", { role: "img", "aria-label": `${name}, against ${against}` }));
+    const fans = spec.bands.length && spec.observed && spec.python[0].rows ? spec.curves : [];
+    const closeUps = fans.map((name) => add(panels, "svg", { role: "img", "aria-label": `${name}, close up` }));
     const key = add(form, "div", { class: "key" });
     add(key, "span", { class: "current" }, spec.label);
-    spec.bands.forEach((band, depth) => add(key, "span", { class: "band", style: `--depth: ${0.22 * (depth + 1)}` }, band));
+    spec.bands.forEach((band, depth) => add(key, "span", { class: "band", style: `--depth: ${0.25 * (depth + 1)}` }, band));
     if (spec.baseline) add(key, "span", { class: "baseline" }, spec.baselineLabel);
     if (spec.observed) add(key, "span", { class: "observed" }, spec.observedLabel);
     const reset = add(key, "button", { type: "button", ...ownKeys }, "Reset");
 
     let state;
-    const redraw = () => plots.forEach((svg, i) => draw(svg, spec, i, state));
+    function redraw() {
+      plots.forEach((svg, i) => draw(svg, spec, i, state));
+      closeUps.forEach((svg, i) => drawCloseUp(svg, spec, i, state));
+    }
     function update() {
       const values = controls.map((read) => read());
       state = model
