@@ -59,8 +59,12 @@ def test_the_pins_satisfy_pyproject_and_conda_reads_them():
     for wanted in map(
         Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]
     ):
-        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
-        assert versions and all(version in wanted.specifier for version in versions), wanted
+        for system, machine in [("linux", "x86_64"), ("darwin", "x86_64"), ("darwin", "arm64")]:
+            here = {"sys_platform": system, "platform_machine": machine}
+            needs = [r for r in (wanted, *pins) if not r.marker or r.marker.evaluate(here)]
+            if needs[0] is wanted:
+                (pin,) = (pin for pin in needs[1:] if pin.name == wanted.name)
+                assert next(iter(pin.specifier)).version in wanted.specifier, (wanted, here)
     python, *rest = yaml.safe_load((PROJECT / "environment.yml").read_text("utf-8"))["dependencies"]
     assert python.replace("python=", ">=") == project["requires-python"]
     assert rest == ["pip", {"pip": ["-r requirements.lock", "-e ."]}]

@@ -13,6 +13,7 @@ TITLES = figures.SERIES_TITLES | {
     "active": "Active cases",
     "cases": "Cases, running total",
 }
+"""The title of each series that a user's counts can have."""
 
 
 def draw_marked_rt(axis: Axes, rt: pd.Series, marks: pd.DataFrame) -> None:
