@@ -4,7 +4,7 @@ import pandas as pd
 
 from covlib.reading.headers import ADMISSIONS, OCCUPANCY
 
-INCOMPLETE = 0.7  # of the expected rise
+INCOMPLETE, _FAR_TOO_LOW = 0.7, 0.55  # of the expected rise
 _DUMP_RATIO, _DUMP_EXCESS = 3.0, 20
 _FEW = 5  # persons
 
@@ -65,6 +65,8 @@ def unreported_counts(new: pd.Series) -> pd.Series:
     counts are small, a day with no row may well have had none. No later report is consulted.
     """
     days = new.index.to_series().diff().dt.days
+    if days.nunique() < 2:
+        return new.iloc[:0]
     spans = days / days.rolling(9, min_periods=3).median().shift()
     usual = new[~(spans > 1.5)].rolling(7, min_periods=1).mean().reindex(new.index).ffill()
     gaps = pd.DataFrame({"seen": new, "divide": usual * spans**0.5})[spans > 1.5]
@@ -82,7 +84,9 @@ def without_lost_totals(total: pd.Series) -> pd.Series:
 
 def empty_reports(levels: pd.DataFrame) -> pd.DataFrame:
     """Zeros that no occupancy could have dropped to since its last count, and those beside them."""
-    zero, last = levels == 0, levels.where(levels > 0).ffill()
+    if not (zero := levels == 0).to_numpy().any():
+        return zero
+    last = levels.where(levels > 0).ffill()
     nobody = ~(levels > 0).any(axis="columns")
     # More people can leave between two reports that are further apart.
     days = levels.index.to_series().diff().dt.days
@@ -98,7 +102,9 @@ def empty_reports(levels: pd.DataFrame) -> pd.DataFrame:
 
 def zeros_before_reporting(levels: pd.DataFrame) -> pd.DataFrame:
     """A week or more of zeros from which an occupancy leaps at once."""
-    before = (levels == 0) & ~(levels > 0).cummax()
+    if not (zero := levels == 0).to_numpy().any():
+        return zero
+    before = zero & ~(levels > 0).cummax()
     leaps = levels.where(levels > 0).bfill().iloc[0] > _DUMP_EXCESS
     return before & (leaps & (before.sum() >= 7))
 
@@ -108,6 +114,8 @@ def repeated_reports(table: pd.DataFrame) -> pd.DataFrame:
     daily = table.asfreq("D")
     still = daily.diff() == 0
     own = still & False
+    if not still.to_numpy().any():
+        return own.reindex(table.index)
     for name, column in daily.items():
         run = (~still[name]).cumsum()
         waits = still[name].groupby(run).transform("sum")
@@ -144,10 +152,12 @@ def incomplete_days(total: pd.Series) -> pd.Series:
     # The lower of two weeks, since a holiday inflates the report after it.
     expected = (growth * rise.shift(7).clip(upper=growth * rise.shift(14))).iloc[-7:]
     share = rise.iloc[-7:] / expected.where(expected > 0)
+    if not share.iloc[-2:].min() < _FAR_TOO_LOW:
+        return known[:0]
     tail = share[(share < 0.9)[::-1].cummin()[::-1]]
     lacking = (expected * (1 - share))[tail.index].sum()
     beyond_chance = lacking > 4 * expected[tail.index].sum() ** 0.5
-    unusual = min(0.55, 0.8 * (ratio / growth).iloc[:-7].quantile(0.1))
+    unusual = min(_FAR_TOO_LOW, 0.8 * (ratio / growth).iloc[:-7].quantile(0.1))
     return tail if len(tail) and beyond_chance and tail.iloc[-2:].min() < unusual else known[:0]
 
 
@@ -161,13 +171,16 @@ def odd_reports(name: str, series: pd.Series) -> pd.DataFrame:
         lasts = ((after - earlier) / known.diff() > 0.6) & (known.diff().abs() > before / 4)
         kind = lasts[change.index].map({True: "redefined", False: "jump"})
         return pd.DataFrame({"kind": kind, "change": change, "usual": 0.0})
-    odd = running_total_anomalies(known)
-    # A weekday that is large every week is a habit, not a dump.
-    rise = known.diff()
-    weekly = pd.concat([rise.shift(n, "D") for n in (-7, 7)], axis=1, sort=True).max(axis=1)
-    usual_then = odd["change"] < 2 * weekly.reindex(odd.index)
-    odd = odd[(odd["kind"] == "fall") | ~usual_then]
-    short = incomplete_days(known).loc[lambda share: share.index.isin(known.index)]
+    odd, rise = running_total_anomalies(known), known.diff()
+    if len(odd):
+        # A weekday that is large every week is a habit, and a week of steady growth a trend.
+        weekly = pd.concat([rise.shift(n, "D") for n in (-7, 7)], axis=1, sort=True).max(axis=1)
+        usual_then = odd["change"] < 2 * weekly.reindex(odd.index)
+        growing = (rise / rise.shift()).between(1, 2).rolling(7).sum()[odd.index] == 7
+        odd = odd[(odd["kind"] == "fall") | ~(usual_then | growing)]
+    if (short := incomplete_days(known)).empty:
+        return odd
+    short = short[short.index.isin(known.index)]
     short = short[(short < INCOMPLETE).cummax()].drop(odd.index, errors="ignore")
     late = pd.DataFrame({"kind": "incomplete", "change": rise[short.index], "usual": 0.0})
     return pd.concat([odd, late]) if len(late) else odd

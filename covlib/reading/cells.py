@@ -25,6 +25,7 @@ _LONGEST = 60  # characters in a date or a number
 _YEARS = range(1900, 2101)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _TIME = re.compile(r"(?<=\d)(T\d{4,6}Z?$|(T|,? +(at |ore )?)\d\d?(:\d\d|\.\d\d(\.\d\d)?$).*)")
+_ISO = re.compile(r"((?:19|20)\d\d-\d\d-\d\d)(?:[T ]\d\d:\d\d:\d\d)?", re.ASCII)
 _NUMBERS = {
     name: re.compile(
         rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group} ']\d\d)*([{group} ']\d{{3}})+|(?=.\d))"
@@ -196,8 +197,10 @@ def _number(text: str, decimal: str) -> float | None:
 def _date(text: str, order: str) -> datetime.date | None:
     if len(text) > _LONGEST:
         return None
-    text = _TIME.sub("", unicodedata.normalize("NFKC", text).lstrip("'"))
     with suppress(ValueError):
+        if iso := _ISO.fullmatch(text):  # the usual form, in a tenth of the time
+            return datetime.date.fromisoformat(iso[1])
+        text = _TIME.sub("", unicodedata.normalize("NFKC", text).lstrip("'"))
         if re.fullmatch(r"[34]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number, 1982 to 2036
             return _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))
         if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):

@@ -11,6 +11,8 @@ from covlib.text import quoted
 
 def wrong_year(days: pd.DatetimeIndex, rows: pd.Index, log: Log) -> None:
     """Rows that keep the old year after New Year. `days` are in the file's order."""
+    if days.is_monotonic_increasing or days.is_monotonic_decreasing:
+        return
     for order in (1, -1):
         dated = pd.Series(days, rows).iloc[::order]
         wrong = (dated.cummax() - dated).dt.days > 300
@@ -98,7 +100,8 @@ def odd_days(values: pd.DataFrame, log: Log) -> None:
             log.say("never falls", role, message)
         if role not in OCCUPANCY and anomalies.looks_daily(known):
             continue
-        odd = anomalies.odd_reports(role, known)
+        if (odd := anomalies.odd_reports(role, known)).empty:
+            continue
         for day, kind, change, usual in odd[odd["kind"] != "incomplete"].itertuples():
             message = _ODD[kind].format(change=change, fall=-change, usual=usual)
             if kind == "dump" and role in DAILY_OF:

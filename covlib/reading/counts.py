@@ -260,7 +260,8 @@ class _Reader:
         values = repairs.without_steps(values, self.remove, False, log)
         values = repairs.without_steps(values, self.spread, True, log)
         values = repairs.masked(values, self.mask, log)
-        series = repairs.masked(repairs.completed(values, log), self.mask)
+        known = repairs.completed(values, log)
+        series = repairs.masked(known, self.mask)
         for role in series.columns.intersection(ADMISSIONS):
             total = series[role].dropna()
             series[role] = total - total.shift(fill_value=0)
@@ -273,26 +274,28 @@ class _Reader:
         # These two are known only in hindsight, so `series` goes without them.
         early = anomalies.zeros_before_reporting(values.filter(OCCUPANCY))
         log.habit("zero", early, "the zeros before the first count are read as no report.")
-        values = values.mask(early.reindex(columns=values.columns, fill_value=False))
+        values = repairs.without(values, early)
         repeated = anomalies.repeated_reports(values)
         message = "the last report is only repeated: the counts move weekly, or on some days of "
         log.habit("repeated", repeated, f"{message}each week. Those days are read as no report.")
-        values = values.mask(repeated)
+        values = repairs.without(values, repeated)
+        if early.to_numpy().any() or repeated.to_numpy().any():
+            known = repairs.completed(values, Log(log.headers, self.period))
         checks.odd_days(values, log)
-        table = _model_table(values, repairs.completed(values, Log(log.headers, self.period)))
-        admitted = counts.filter(ADMISSIONS).where(values.filter(ADMISSIONS).notna())[self.period]
-        table = repairs.masked(table, self.mask)[self.period]
-        table = table.join(admitted.dropna(axis="columns", how="all"))
+        table = repairs.masked(_model_table(values, known), self.mask)[self.period]
+        if roles := [role for role in ADMISSIONS if role in counts]:
+            admitted = counts[roles].where(values[roles].notna())[self.period]
+            table = table.join(admitted.dropna(axis="columns", how="all"))
         return table, series[self.period].dropna(axis="columns", how="all")
 
 
 def _model_table(reported: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     """The model's four series, and the sums that cannot be split into them."""
-    given = reported.reindex(columns=[*OCCUPANCY, "cases"])
-    unsplit = {
-        "hospital": given["hospital"].where(given["icu"].isna() & given["ward"].isna()),
-        "active": given["active"].where(known["hospital"].isna() & given["home"].isna()),
-    }
+    given, unsplit = reported.reindex(columns=[*OCCUPANCY, "cases"]), {}
+    if "hospital" in reported:
+        unsplit["hospital"] = given["hospital"].where(given["icu"].isna() & given["ward"].isna())
+    if "active" in reported:
+        unsplit["active"] = given["active"].where(known["hospital"].isna() & given["home"].isna())
     # Who is ill now says more than who ever was, and is what the paper fits.
     if not {"home", "active"} & set(reported):
         unsplit["cases"] = given["cases"]

@@ -49,6 +49,8 @@ class Log:
 
     def habit(self, kind: str, cells: pd.DataFrame, message: str) -> None:
         """One finding for all the marked cells of a table, whose columns are roles."""
+        if not cells.to_numpy().any():
+            return
         cells = cells[self.period]
         days = cells.index[cells.any(axis="columns")]
         if len(days):

@@ -63,6 +63,8 @@ def one_row_a_day(counts: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.Da
     """Refuses rows that are of different things. A date that merely stands twice is mended."""
     if labels.shape[1]:
         raise InputError(_advice(counts, labels, log))
+    if counts.index.is_unique:
+        return counts.sort_index()
     days = counts.groupby("date")
     rows, disputed = days.count().max(axis="columns"), days.nunique() > 1
     twice = rows > 1

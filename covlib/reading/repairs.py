@@ -19,6 +19,8 @@ from covlib.text import quoted
 
 Days: TypeAlias = Iterable[Day] | Day | None  # each [ROLE=]DATE[..DATE]
 
+ADDED_UP = "added up from the first row, so the total leaves out whatever came before."
+
 
 def absent_as_zero(counts: pd.DataFrame, log: Log) -> pd.DataFrame:
     flows = [role for role in counts if role in FLOWS]
@@ -40,12 +42,21 @@ def without_non_counts(counts: pd.DataFrame, log: Log) -> pd.DataFrame:
             outcome = "It is kept, as a correction." if kept else "It is left out."
             log.say("negative", role, f"negative count, {count:,.0f}. {outcome}", day, count)
             counts.loc[day, role] = count if kept else np.nan
+    if not (counts.filter([*DAILY_OF, *OCCUPANCY]).to_numpy() == 0).any():
+        return counts
     totals = counts.filter(DAILY_OF)
     lost = totals.notna() & totals.apply(anomalies.without_lost_totals).isna()
     lost = lost.loc[:, [not anomalies.looks_daily(totals[r].mask(lost[r])) for r in totals]]
     zeros = anomalies.empty_reports(counts.filter(OCCUPANCY)).join(lost).astype(bool)
     log.habit("zero", zeros, "a sudden 0 is read as no report.")
-    return counts.mask(zeros.reindex(columns=counts.columns, fill_value=False))
+    return without(counts, zeros)
+
+
+def without(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
+    """The table, with NaN where `cells`, which may have fewer columns, is true."""
+    if not cells.to_numpy().any():
+        return table
+    return table.mask(cells.reindex(columns=table.columns, fill_value=False))
 
 
 def as_totals(counts: pd.DataFrame, bridge: bool, log: Log) -> pd.DataFrame:
@@ -63,8 +74,7 @@ def as_totals(counts: pd.DataFrame, bridge: bool, log: Log) -> pd.DataFrame:
                 )
                 log.say("gap", role, message, day, count)
         if role in TOTAL_OF:
-            message = "added up from the first row, so the total leaves out whatever came before."
-            log.say("reading", role, message)
+            log.say("reading", role, ADDED_UP)
         values[TOTAL_OF.get(role, role)] = column
     return pd.DataFrame(values, counts.index)
 
@@ -125,6 +135,8 @@ def without_steps(values: pd.DataFrame, days: Days, spread: bool, log: Log) -> p
 def completed(values: pd.DataFrame, log: Log) -> pd.DataFrame:
     """With all that follows, row by row: any two of hospital, ward and icu give the third."""
     known = values.reindex(columns=[*OCCUPANCY, *values.columns.difference(OCCUPANCY, sort=False)])
+    if not {"active", "hospital", "ward"} & set(values):
+        return known
 
     def rest(whole: str, part: pd.Series, kind: str, what: str) -> pd.Series:
         left = known[whole] - part
