@@ -1,7 +1,7 @@
 """Outbreaks with a known Rt, simulated person by person with none of covlib's code.
 
 Each gives the counts that a bulletin would print, and the true Rt, for the same days. Each delay
-and stay is between half of `off` and `off` days from covlib's default.
+and stay differs from covlib's default, either way, by days drawn evenly from the range `off`.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ _BURN_IN = 50  # days before the first count
 _WEEKDAYS = np.array([0.7, 1.05, 1.15, 1.15, 1.1, 1.05, 0.8])
 
 
-def renewal(seed, days=180, size=2000, generation=(6.6, 4.9), off=3.0, noise=0.1, pace=1.0):
+def renewal(seed, days=180, size=2000, generation=(6.6, 4.9), off=(1.5, 3), noise=0.1, pace=1.0):
     """A Poisson renewal process whose Rt moves to a new level, in 4 to 24 days, about monthly.
 
     `size` is the usual number of infections a day, and `pace` shortens every delay.
@@ -35,7 +35,7 @@ def renewal(seed, days=180, size=2000, generation=(6.6, 4.9), off=3.0, noise=0.1
     return _bulletin(new, rts[1:], _gamma, rng, off, noise, pace)
 
 
-def seir(seed, days=180, size=2000, latent=3.0, infectious=3.6, off=3.0, noise=0.1):
+def seir(seed, days=180, size=2000, latent=3.0, infectious=3.6, off=(1.5, 3), noise=0.1):
     """A chain-binomial SEIR whose contact rate jumps every month or so, with log-normal delays.
 
     Its generation time is about the default, 6.6 ± 4.7 days.
@@ -76,7 +76,7 @@ def _log_normal(mean, sd):
 
 def _bulletin(infections, rts, law, rng, off, noise, pace):
     def later(counts, mean, sd):
-        mean = mean + rng.choice([-1, 1]) * rng.uniform(off / 2, off)
+        mean = mean + rng.choice([-1, 1]) * rng.uniform(*off)
         chances = np.diff(law(mean * pace, sd * pace).cdf(np.r_[0, np.arange(0.5, 100)]))
         moved = rng.multinomial(counts, chances / chances.sum())
         days = np.add.outer(np.arange(len(counts)), np.arange(len(chances)))

@@ -22,6 +22,11 @@ from covlib.tracking.delays import GENERATION, timings
 SEEDS = range(1000, 1012)
 CASES = timings()["cases"]
 ALL = ["new_cases", "ward", "icu", "new_deaths"]
+OTHER_DELAYS = {
+    (0, 0): "delay exact",
+    (0, 3): "delay within 3 days",
+    (2.5, 5): "delay 2.5 to 5 days off",
+}
 
 
 def ours(columns):
@@ -90,8 +95,9 @@ with threadpool_limits(1):
         print(f"{simulator.__name__}, {len(SEEDS)} outbreaks of 180 days, reading included")
         table = compare(simulator, METHODS)
         table["speed"] = table.at["epyestim", "CPU s"] / table["CPU s"]
-        for off, words in ((0, "delay exact"), (5, "delay 2.5 to 5 days off")):
-            method = {f"covlib, cases, {words}": METHODS["covlib, cases"]}
+        for off, words in OTHER_DELAYS.items():
+            names = ["covlib, cases", "covlib, all series"][: 2 if off == (0, 3) else 1]
+            method = {f"{name}, {words}": METHODS[name] for name in names}
             table = pd.concat([table, compare(partial(simulator, off=off), method)])
         print(table.round(3).to_string(na_rep=""), end="\n\n")
     table = _outbreaks.renewal(SEEDS[0])[0]
