@@ -265,3 +265,99 @@ def test_italys_deaths_against_the_hubs_own_forecasts(real_data, reference_file)
     assert len(both) == 2 * 296 and (both["observed"] == both["truth"]).all()
     assert baseline["baseline_wis"] == pytest.approx(baseline["score"], rel=0.05)
     assert ensemble["wis"] < 0.7 * ensemble["score"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--capacity icu=10 --capacity icu=20", "'icu' is given twice"),
+        ("--delay cases=3 --delay new_cases=5", "'cases' is given twice"),
+        ("--stay icu=3 --stay ICU=5", "'icu' is given twice"),
+        ("--capacity icu=-1", "0 or more"),
+        ("--delay cases=0.5,1e-300", "standard deviation"),
+        ("--generation 0.5", "from 1 to 60"),
+    ],
+)
+def test_a_wrong_flag_is_refused_before_the_file_is_opened(flags, cause, capsys):
+    assert main(["forecast", "absent.csv", *flags.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
+def test_a_capacity_takes_a_roles_name_and_needs_a_forecast(outlook):
+    assert outlook.chance_above("dead", 50).equals(outlook.chance_above("deaths", 50))
+    with pytest.raises(InputError, match="no forecast of 'admissions'"):
+        outlook.chance_above("admissions", 50)
+
+
+@pytest.mark.parametrize("call", [estimate_rt, forecast])
+def test_a_duration_for_an_absent_series_is_not_dropped_in_silence(call):
+    result = call(read_counts(daily(ward=[50] * 20)), delays="cases=4", stays="hospital=5")
+    (caution,) = result.cautions
+    assert "delay of cases has no effect" in caution and caution in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        (daily(new_cases=[100] * 41 + [20_000]), "goes from 20,600 to"),
+        (daily(dead=np.r_[1000 + 20 * np.arange(41), 1500]), "goes from 0 to"),
+        (daily(ward=np.round(5 * 1.4 ** np.arange(25))), "over 10 times"),
+    ],
+    ids=["dump", "fall", "explosion"],
+)
+def test_a_forecast_far_from_its_counts_is_marked_in_words_and_in_the_figure(table, doubt):
+    result = forecast(read_counts(table))
+    (caution,) = result.cautions
+    assert doubt in caution and "CAUTION" in result.plot().axes[0].texts[0].get_text()
+
+
+def test_monthly_rows_are_forecast_at_their_weekly_rate_and_not_scored():
+    months = pd.date_range("2021-01-31", periods=12, freq="ME")
+    result = forecast(read_counts(pd.DataFrame({"new_cases": 100 * months.day}, months)))
+    np.testing.assert_allclose(result.table["median"], 700, rtol=0.03)
+    (caution,) = result.cautions
+    assert "cannot be scored" in caution
+
+
+def test_rt_says_when_nobody_has_been_counted_for_weeks():
+    ended = daily(new_cases=np.round(200 * 0.85 ** np.arange(100)))
+    estimate = estimate_rt(read_counts(ended))
+    assert estimate.latest["doubtful"] and "since 2021-11-06" in estimate.cautions[0]
+
+
+def test_the_terminal_has_no_noise_and_says_why_there_is_no_rt(tmp_path, capsys):
+    daily(new_deaths=[30] * 16).to_csv(tmp_path / "counts.csv")
+    assert main(["forecast", str(tmp_path / "counts.csv"), "--out", str(tmp_path)]) == 0
+    out, err = capsys.readouterr()
+    assert "still unreported" in out and err.splitlines()[2:] == ["Nothing odd was found."]
+
+
+def test_regions_share_a_warning_and_a_hopeless_one_is_left_out(tmp_path, capsys):
+    sizes = {"A": 50, "B": 60, "C": 0}
+    tables = [daily(new_cases=[size] * 20).assign(region=name) for name, size in sizes.items()]
+    pd.concat(tables).to_csv(tmp_path / "counts.csv")
+    flags = ["--region", "all", "--delay", "icu=5", "--out", str(tmp_path)]
+    assert main(["rt", str(tmp_path / "counts.csv"), *flags]) == 0
+    left_out, shared = capsys.readouterr().err.splitlines()
+    assert "'C' is left out" in left_out and "'A', 'B': The delay of icu" in shared
+
+
+def test_the_report_answers_for_a_file_that_is_too_short_for_secird(tmp_path):
+    daily(new_deaths=[30] * 25).to_csv(tmp_path / "counts.csv")
+    flags = ["-p", "file", str(tmp_path / "counts.csv"), "-p", "population", "500000"]
+    assert main(["run", "own_data", *flags, "--out", str(tmp_path / "out")]) == 0
+    page = (tmp_path / "out" / "own_data.html").read_text(encoding="utf-8")
+    assert "too few for a moving window" in page and "The forecast for" in page
+
+
+def test_steady_growth_is_no_dump_but_a_leap_at_its_end_is():
+    new = np.round(2 * 1.4 ** np.arange(35))
+    assert (read_counts(daily(new_cases=new)).doubtful == "").all(axis=None)
+    new[-1] *= 3
+    assert read_counts(daily(new_cases=new)).doubtful["cases"].iloc[-1] == "dump"
+
+
+def test_a_crest_that_passes_for_late_reports_is_said_to_be_possibly_real():
+    (caution,) = estimate_rt(read_counts(OUTBREAKS["renewal"](102)[0][["new_cases"]])).cautions
+    assert "incomplete" in caution and "If the drop is real" in caution

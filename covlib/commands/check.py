@@ -10,6 +10,7 @@ from covlib.errors import InputError
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts, read_regions
 from covlib.reading.findings import told_once
+from covlib.reading.repairs import ADDED_UP
 from covlib.reading.wording import listed
 from covlib.text import quoted
 
@@ -43,8 +44,11 @@ def run(file: str, regions: list[str] | None = None, **reading: Any) -> None:
         raise InputError("\n".join(refusals))
 
 
-def describe(counts: Counts) -> str:
-    """What was read, and each kind of finding but those that refuse a fit."""
+def describe(counts: Counts, secird: bool = True) -> str:
+    """What was read, and each kind of finding but those that refuse a fit.
+
+    Only `secird` wants certain series, and the level of a total.
+    """
     first, last = counts.table.index[[0, -1]]
     roles = ", ".join(f"{role} = {quoted(header)}" for role, header in counts.columns.items())
     lines = [
@@ -53,7 +57,9 @@ def describe(counts: Counts) -> str:
     ]
     if counts.unused:
         lines.append(f"Not used: {listed(counts.unused)}.")
-    if absent := [name for name, series in counts.table.items() if series.isna().all()]:
+    absent = [name for name, series in counts.table.items() if series.isna().all()]
+    if absent and secird:
         lines.append(f"No series for {', '.join(absent)}. --column ROLE=HEADER names a column.")
-    lines += told_once(finding for finding in counts.findings if not finding.blocks)
-    return "\n".join(lines if counts.findings else [*lines, "Nothing odd was found."])
+    findings = [f for f in counts.findings if secird or f.message != ADDED_UP]
+    lines += told_once(finding for finding in findings if not finding.blocks)
+    return "\n".join(lines if findings else [*lines, "Nothing odd was found."])

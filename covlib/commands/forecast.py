@@ -5,7 +5,6 @@ import io
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,8 +19,8 @@ from covlib.files import writing_to
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts
 from covlib.text import plain
-from covlib.tracking.delays import GENERATION, as_law, timings
-from covlib.tracking.forecasting import Forecast, capacities, forecast
+from covlib.tracking.delays import assumed_timings, generation_time, timings
+from covlib.tracking.forecasting import LIMIT, Forecast, capacities, forecast
 from covlib.tracking.reports import TooFewCountsError
 from covlib.tracking.reproduction import estimate_rt
 from covlib.tracking.scores import LEVELS
@@ -57,7 +56,7 @@ def run(
     capacity: list[str] | None = None,
     **reading: Any,
 ) -> None:
-    as_law(generation, GENERATION, "the generation time"), timings(delays, stays)  # refused early
+    generation_time(generation), timings(delays, stays)  # refused early
     limits = capacities(capacity)
     sources = find_sources(file, regions, data, force, reading, hasty=True)
     assumed = {"delays": delays, "stays": stays, "force": True}
@@ -83,7 +82,8 @@ def run(
 
     sources.warn({name: result.cautions for name, result in forecasts.items()})
     print(title, *(line for result in results.values() for line in result.lines), sep="\n")
-    print(*dict.fromkeys(result.assumptions for result in forecasts.values()), sep="\n")
+    used = {name: timing for f in forecasts.values() for name, timing in f.timings.items()}
+    print(assumed_timings(used), LIMIT)
     print(f"Wrote {', '.join(f'{stem}.csv' for stem in first.tables)} and forecast.png to {out}")
 
 
@@ -124,11 +124,12 @@ def _forecast(
         tables["capacity"] = _csv(above.assign(capacity=above["target"].map(limits), **marks))
     if several:
         return _Result(result, tables, [_one_line(result, limits, chances)])
-    lines = []
-    with suppress(TooFewCountsError):  # deaths alone can be forecast before they tell any day's Rt
+    try:
         estimate = estimate_rt(counts, generation=generation, **assumed)
-        lines.append(f"{estimate.answer} Generation time: {estimate.generation} days.")
-    return _Result(result, tables, [*lines, *_in_full(result, limits)])
+        growth = f"{estimate.answer} Generation time: {estimate.generation} days."
+    except TooFewCountsError as error:  # deaths can be forecast before they tell any day's Rt
+        growth = str(error)
+    return _Result(result, tables, [growth, *_in_full(result, limits)])
 
 
 def _in_full(result: Forecast, limits: dict[str, float]) -> Iterator[str]:

@@ -12,7 +12,7 @@ from covlib.files import writing_to
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts
 from covlib.text import plain
-from covlib.tracking.delays import GENERATION, as_law, timings
+from covlib.tracking.delays import assumed_timings, generation_time, timings
 from covlib.tracking.reproduction import RtEstimate, estimate_rt
 
 
@@ -31,7 +31,7 @@ def run(
     stays: list[str] | None = None,
     **reading: Any,
 ) -> None:
-    law = as_law(generation, GENERATION, "the generation time")
+    law = generation_time(generation)
     timings(delays, stays)  # refused before anything is read
 
     def estimate(read: Callable[[], Counts]) -> RtEstimate:
@@ -57,5 +57,6 @@ def run(
     for name, result in results.items():
         print(f"{plain(name)}: " * (len(results) > 1) + result.answer)
     print("Later days are provisional: most of their infections are not yet reported.")
-    print(*dict.fromkeys(result.assumptions for result in results.values()), sep="\n")
+    used = {name: timing for r in results.values() for name, timing in r.timings.items()}
+    print(f"Generation time: {law} days. {assumed_timings(used)}")
     print(f"Wrote rt.csv and rt.png to {out}")

@@ -16,6 +16,7 @@ from covlib.commands.regions import add_regions, bulletin_areas
 from covlib.datasets.sources import choose_data
 from covlib.errors import InputError
 from covlib.reading.counts import Counts, read_counts, read_regions
+from covlib.reading.wording import listed
 from covlib.text import plain
 from covlib.tracking.delays import DELAYS, GENERATION, STAYS
 from covlib.tracking.reports import bulletin_counts
@@ -72,9 +73,12 @@ class Sources:
         plt.close(figure)
 
     def warn(self, cautions: Mapping[str, list[str]]) -> None:
+        regions: dict[str, list[str]] = {}
         for name, lines in cautions.items():
             for line in lines:
-                print(f"Warning: {f'{plain(name)}: ' * self.several}{line}", file=sys.stderr)
+                regions.setdefault(line, []).append(name)
+        for line, names in regions.items():
+            print(f"Warning: {f'{listed(names, 6)}: ' * self.several}{line}", file=sys.stderr)
 
 
 def find_sources(
@@ -110,7 +114,7 @@ def use_no_screen() -> None:
 def _checked(read: Callable[[], Counts], force: bool, quiet: bool) -> Counts:
     counts = read()
     if not quiet:
-        print(describe(counts), file=sys.stderr)
+        print(describe(counts, secird=False), file=sys.stderr)
     if not force:
         counts.refuse_if_blocked()
     return counts

@@ -21,6 +21,7 @@ from covlib.errors import InputError
 from covlib.reading.anomalies import doubtful_reports
 from covlib.secird.model import SECIRD
 from covlib.secird.windows import WINDOW_DAYS, WindowFit, check_undetected, error_of_peak
+from covlib.tracking.reports import TooFewCountsError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,7 +199,7 @@ def _daily(counts: pd.DataFrame, trim: bool) -> pd.DataFrame:
     known = counts[[name for name in counts if name in STAGES]].astype(float).sort_index()
     known = known.dropna(how="all")
     if known.empty and counts.notna().any(axis=None):
-        raise InputError(
+        raise TooFewCountsError(
             "The SECIRD model is fitted to cases, occupied beds or deaths, and these counts have "
             "none of them. For admissions alone, use covlib rt or covlib forecast."
         )
@@ -207,10 +208,12 @@ def _daily(counts: pd.DataFrame, trim: bool) -> pd.DataFrame:
         signs = known.assign(**known[totals].ffill().diff().shift(-1))
         known = known[(signs > 0).any(axis="columns").cummax()]
     if known.empty:
-        raise InputError("There is no outbreak to fit: nobody is ill, and no running total rises.")
+        raise TooFewCountsError(
+            "There is no outbreak to fit: nobody is ill, and no running total rises."
+        )
     gaps = known.index.to_series().diff().dt.days - 1
     if gaps.max() > MAX_GAP_DAYS:
-        raise InputError(
+        raise TooFewCountsError(
             f"There are no counts in the {gaps.max():.0f} days before {gaps.idxmax():%Y-%m-%d}, "
             f"and the fit can bridge {MAX_GAP_DAYS}. Check that date, or choose a side with "
             "--start or --end."
@@ -251,7 +254,7 @@ def _window_lengths(observed: pd.DataFrame, window: int) -> list[int]:
     least = np.maximum(needed(reported.any(axis="columns")), each.max(axis=0)).clip(min=window)
     complete = np.logical_and.accumulate(days + least <= len(days))
     if complete.sum() < 2:
-        raise InputError(
+        raise TooFewCountsError(
             f"The outbreak has {reported.any(axis='columns').sum()} days of data, from "
             f"{observed.index[0]:%Y-%m-%d}: too few for a moving window of {window} days."
         )

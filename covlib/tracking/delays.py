@@ -18,6 +18,7 @@ DaysByRole: TypeAlias = Mapping[str, Days] | Iterable[str] | str | None
 
 WEEK = 7
 _SHORTEST, _LONGEST = 0.5, 60.0  # days; a longer delay would outlast what a forecast looks at
+_LEAST_SD = 0.01  # days; daily counts cannot tell it from none
 _KEPT = 0.997  # of a kernel's mass
 
 
@@ -60,6 +61,8 @@ STAYS = {
     "home": Law(14, 10),
 }
 SERIES_OF_ROLE = {"dead": "deaths", "new_deaths": "deaths", "new_cases": "cases"}
+# Most people in hospital are on a ward, and a file's hospital is often read as ward and ICU.
+_TWINS = {"ward": "hospital", "hospital": "ward"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,12 @@ def _kernel(timing: Timing) -> Floats:
     return weights / weights.sum()
 
 
-def as_law(days: Days | None, usual: Law, what: str) -> Law:
+def generation_time(days: Days | None) -> Law:
+    """As a user gives it. Nobody infects on their own day, so its mean is a day at least."""
+    return _as_law(days, GENERATION, "the generation time", shortest=1)
+
+
+def _as_law(days: Days | None, usual: Law, what: str, shortest: float = _SHORTEST) -> Law:
     """A duration as a user gives it. Without an sd, that keeps its usual ratio to the mean."""
     if days is None or (isinstance(days, str) and not days):
         return usual
@@ -119,13 +127,13 @@ def as_law(days: Days | None, usual: Law, what: str) -> Law:
             f"Give {what} in days as MEAN or MEAN,SD, such as {usual.mean:g},{usual.sd:g}, "
             f"not {quoted(days)}."
         ) from None
-    if not _SHORTEST <= mean <= _LONGEST:
+    if not shortest <= mean <= _LONGEST:
         raise InputError(
-            f"The mean of {what} must be from {_SHORTEST:g} to {_LONGEST:g} days, not {mean:g}."
+            f"The mean of {what} must be from {shortest:g} to {_LONGEST:g} days, not {mean:g}."
         )
-    if not 0 < sd <= min(2 * mean, _LONGEST):
+    if not _LEAST_SD <= sd <= min(2 * mean, _LONGEST):
         raise InputError(
-            f"The standard deviation of {what} must be above 0 and at most "
+            f"The standard deviation of {what} must be from {_LEAST_SD:g} to "
             f"{min(2 * mean, _LONGEST):g} days, not {sd:g}."
         )
     return Law(mean, sd)
@@ -134,23 +142,41 @@ def as_law(days: Days | None, usual: Law, what: str) -> Law:
 def by_role(given: object, example: str) -> dict[str, Days]:
     """A mapping, or entries such as `cases=5,2`, in a list or with spaces between them."""
     if isinstance(given, Mapping):
-        return dict(given)
-    entries = given if isinstance(given, list | tuple) else str(given or "").split()
-    if wrong := [entry for entry in entries if "=" not in str(entry)]:
-        raise InputError(f"Name the series too, as in {example}, not {quoted(wrong[0])}.")
-    pairs = (entry.partition("=") for entry in entries)
-    return {role.strip().lower(): value for role, _, value in pairs}
+        pairs = list(given.items())
+    else:
+        entries = given if isinstance(given, list | tuple) else str(given or "").split()
+        if wrong := [entry for entry in entries if "=" not in str(entry)]:
+            raise InputError(f"Name the series too, as in {example}, not {quoted(wrong[0])}.")
+        pairs = [entry.partition("=")[::2] for entry in entries]
+    values: dict[str, Days] = {}
+    for role, value in pairs:
+        name = SERIES_OF_ROLE.get(key := str(role).strip().lower(), key)
+        if str(earlier := values.setdefault(name, value)) != str(value):
+            raise InputError(
+                f"{quoted(name)} is given twice, as {quoted(earlier)} and {quoted(value)}. "
+                "Give one value for each series."
+            )
+    return values
+
+
+def unused_timings(delays: DaysByRole, stays: DaysByRole, used: Iterable[str]) -> list[str]:
+    """A caution for each duration that was given for a series that is not fitted."""
+    fitted = {*used, *(_TWINS.get(name) for name in used)}
+    return [
+        f"The {what} of {name} has no effect: no such series is fitted."
+        for what, given in (("delay", delays), ("stay", stays))
+        for name in by_role(given, "")
+        if name not in fitted
+    ]
 
 
 def _laws(given: DaysByRole, usual: dict[str, Law], what: str) -> dict[str, Law]:
     laws = {}
-    for role, days in by_role(given, "ward=9,4").items():
-        name = SERIES_OF_ROLE.get(role, role)
+    for name, days in by_role(given, "ward=9,4").items():
         if name not in usual:
-            raise unknown_name(f"series for a {what}:", str(role), usual)
-        laws[name] = as_law(days, usual[name], f"the {what} of {name}")
-    # Most people in hospital are on a ward, and a file's hospital is often read as ward and ICU.
-    for name, twin in (("ward", "hospital"), ("hospital", "ward")):
+            raise unknown_name(f"series for a {what}:", name, usual)
+        laws[name] = _as_law(days, usual[name], f"the {what} of {name}")
+    for name, twin in _TWINS.items():
         if name in laws:
             laws.setdefault(twin, laws[name])
     return usual | laws

@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from covlib.dates import spell
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError
 from covlib.reading.counts import Counts, Source
 from covlib.results import Result
 from covlib.text import plain, quoted
@@ -25,6 +25,7 @@ from covlib.tracking.delays import (
     assumed_timings,
     by_role,
     timings,
+    unused_timings,
 )
 from covlib.tracking.reports import TooFewCountsError, as_counts, daily_table, reports_of
 from covlib.tracking.scores import (
@@ -47,7 +48,8 @@ LIMIT = (
 )
 _SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0.95}
 _SHORTEST_RECORD = 8  # weeks
-_BEYOND = 10
+_BEYOND = 10  # times the largest count
+_BREAK, _SMALL = 3, 10  # times the last count, once so many persons are added to both
 _DOUBTS = {
     "incomplete": "looks incomplete from {}, which pulls the forecast down. Use --end DATE.",
     "jump": "jumps on {}. If it was redefined, the forecast mistakes that for a trend.",
@@ -63,6 +65,8 @@ def capacities(given: Capacities) -> dict[str, float]:
         except ValueError:
             problem = f"The capacity of {quoted(target)} must be a number, not {quoted(number)}."
             raise InputError(problem) from None
+        if not 0 <= limits[target] < np.inf:
+            raise InputError(f"The capacity of {quoted(target)} must be 0 or more, not {number}.")
     return limits
 
 
@@ -211,11 +215,12 @@ class Forecast(Result):
 
     def chance_above(self, target: str, capacity: float) -> pd.Series:
         """The probability that a target exceeds a number, for each of the four dates."""
-        targets = list(self.table.index.unique("target"))
-        if target not in targets:
-            raise unknown_name("forecast target", str(target), targets)
-        if not 0 <= capacity < np.inf:
-            raise InputError(f"The capacity of {target} must be 0 or more, not {capacity:g}.")
+        ((target, capacity),) = capacities({target: capacity}).items()
+        if target not in (targets := self.table.index.unique("target")):
+            raise InputError(
+                f"There is no forecast of {quoted(target)} to set against a capacity. These counts "
+                f"give one of {', '.join(targets)}."
+            )
         chances = self.spread.chance_above(capacity)[-1, self.observed.columns.get_loc(target)]
         return pd.Series(chances, pd.Index(self.table.loc[target, "target_end_date"]), name=target)
 
@@ -224,6 +229,26 @@ class Forecast(Result):
         from covlib.tracking.figures import fan_figure
 
         return fan_figure(self, capacities(capacity))
+
+    @cached_property
+    def _surprises(self) -> dict[str, str]:
+        """The targets whose forecast is far from their counts, and how."""
+        found = {}
+        for (target, counts), ahead in zip(
+            self.daily.items(), self.spread.centres[-1], strict=True
+        ):
+            last = counts.iloc[-1]
+            if ahead.max() > _BEYOND * (counts.max() + 1):
+                found[target] = (
+                    f"rises to over {_BEYOND} times any count so far. Nothing in these counts can "
+                    "vouch for that."
+                )
+            elif abs(np.log((ahead[0] + _SMALL) / (last + _SMALL))) > np.log(_BREAK):
+                found[target] = (
+                    f"goes from {last:,.0f} to {about(ahead[0])} in a week. Look for a dump or a "
+                    "correction in the last days, or a delay that does not fit."
+                )
+        return found
 
     @property
     def _made(self) -> Any:
@@ -243,7 +268,7 @@ class Forecast(Result):
         )
 
     def _headline(self) -> str:
-        return f"{plain(self.name)}. {self.answer}"
+        return "\n".join([f"{plain(self.name)}. {self.answer}", *self.cautions])
 
     def _overview(self) -> pd.DataFrame:
         return self.table
@@ -293,17 +318,18 @@ def forecast(
         for name in targets
         if name not in current and name in reports.names
     ]
+    cautions += [
+        f"The reports of {name} are not a week apart, so its forecast cannot be scored."
+        for name in current
+        if shown[name].isna().all()
+    ]
     cautions += _recent_doubts(counts, daily.index[-1], targets)
     spread = outlook.spread_of(targets, centres, observed.to_numpy())
-    peaks = np.nanmax(shown.to_numpy(), axis=0, initial=0)
-    cautions += [
-        f"The forecast of {name} rises to over {_BEYOND} times any count so far. Nothing in these "
-        "counts can vouch for that."
-        for name, ahead, peak in zip(targets, spread.centres[-1], peaks, strict=True)
-        if ahead.max() > _BEYOND * (peak + 1)
-    ]
     used = {name: timing[name] for name in reports.names}
-    return Forecast(counts.name, shown, observed, spread, used, cautions)
+    cautions += unused_timings(delays, stays, used)
+    result = Forecast(counts.name, shown, observed, spread, used, cautions)
+    cautions += [f"The forecast of {name} {doubt}" for name, doubt in result._surprises.items()]
+    return result
 
 
 def _as_forecast(daily: pd.DataFrame) -> pd.DataFrame:

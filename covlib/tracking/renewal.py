@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from covlib.errors import InputError
-from covlib.tracking.delays import GENERATION, Days, Floats, Law, as_law, whole_weeks
+from covlib.tracking.delays import Days, Floats, Law, generation_time, whole_weeks
 
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # mean 5 and standard deviation 5, as in Cori et al.
 _FEWEST_CASES = 12  # below it the posterior's coefficient of variation passes 0.3
@@ -45,7 +45,7 @@ def renewal_rt(
     if not new_cases.index.is_unique:
         raise InputError("A date stands twice among the new cases.")
     if weights is None:
-        weights = generation_weights(as_law(generation, GENERATION, "the generation time"))
+        weights = generation_weights(generation_time(generation))
     elif generation is not None:
         raise InputError("Give the generation time or its weights, not both.")
     incidence = new_cases.sort_index().asfreq("D").clip(lower=0)

@@ -29,7 +29,7 @@ _BRIEF_SILENCE, _SMALL_REPORT, _LARGE_REPORT = 9, 3, 20
 
 
 class TooFewCountsError(InputError):
-    """The counts were read, but are too few or too broken for an Rt or a forecast."""
+    """The counts were read, but are too few or too broken for an Rt, a forecast or a fit."""
 
 
 @dataclass(frozen=True, eq=False)

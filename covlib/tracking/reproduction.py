@@ -14,7 +14,6 @@ from covlib.results import Result
 from covlib.text import plain
 from covlib.tracking.curve import Curve, fit_curve
 from covlib.tracking.delays import (
-    GENERATION,
     SERIES_OF_ROLE,
     WEEK,
     Days,
@@ -22,9 +21,10 @@ from covlib.tracking.delays import (
     Floats,
     Law,
     Timing,
-    as_law,
     assumed_timings,
+    generation_time,
     timings,
+    unused_timings,
 )
 from covlib.tracking.layout import splines
 from covlib.tracking.prior import Settings
@@ -111,7 +111,7 @@ class RtEstimate(Result):
         return rt_figure(self)
 
     def _headline(self) -> str:
-        return f"{plain(self.name)}. {self.answer}"
+        return "\n".join([f"{plain(self.name)}. {self.answer}", *self.cautions])
 
     def _overview(self) -> pd.DataFrame:
         return self.table
@@ -131,7 +131,7 @@ def estimate_rt(
     Durations are in days, as a mean or `(mean, sd)`: `generation=(3, 1.5)`, `delays={"cases": 4}`
     from infection, `stays={"ward": 5}` in a bed. Other keywords go to `read_counts`.
     """
-    law, timing = as_law(generation, GENERATION, "the generation time"), timings(delays, stays)
+    law, timing = generation_time(generation), timings(delays, stays)
     counts = as_counts(counts, force, **reading)
     daily = daily_table(counts.series)
     incomplete = _found(counts, daily, "incomplete").cummax()
@@ -174,10 +174,19 @@ def estimate_rt(
     cautions = [] if curve.settled else ["The fit did not settle, so every day is doubtful."]
     if incomplete.any(axis=None):
         first = incomplete.any(axis="columns").idxmax()
-        cautions.append(f"The counts from {first:%Y-%m-%d} look incomplete, and were left out.")
+        cautions.append(
+            f"The counts from {first:%Y-%m-%d} look incomplete, and were left out. If the drop is "
+            "real, Rt is lower than this."
+        )
     last = np.flatnonzero(reports.spans.any(axis=0))[-1]
     if len(days) - last > 2 * WEEK:
         cautions.append(f"The zeros after {days[last]:%Y-%m-%d} were read as no report.")
+    elif len(days) - (counted := np.flatnonzero(reports.counts.any(axis=0))[-1]) > 4 * WEEK:
+        cautions.append(
+            f"Nobody has been counted since {days[counted]:%Y-%m-%d}, so later values of Rt rest "
+            "on nothing."
+        )
+    cautions += unused_timings(delays, stays, timing)
     fitted = pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing))
     return RtEstimate(counts.name, table, reports.by_day(days), fitted, law, timing, cautions)
 
