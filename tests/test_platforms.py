@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 import yaml
@@ -77,8 +78,14 @@ def test_a_workflow_uses_current_actions_and_caches_the_data(name):
     assert [action for action, major in used.items() if int(major) < NODE_24[action]] == []
 
 
-def test_one_dated_row_of_blanks_is_read_on_pandas_2_too(tmp_path):
-    """Only the lowest versions can fail this: see the workflow's `lower-bounds` job."""
+def test_pandas_2_is_excluded():
+    """The Bergamo chapter fails on it, in a released copy too."""
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text("utf-8"))["project"]
+    (pandas,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "pandas")
+    assert "2.3.3" not in pandas.specifier
+
+
+def test_one_dated_row_of_blanks_is_read(tmp_path):
     rows = ["date,ward,icu,dead", "2020-03-01,1,2,3", "2020-03-02,,,", "2020-03-03,4,5,6"]
     (tmp_path / "blank.csv").write_text("\n".join(rows))
     assert list(read_counts(tmp_path / "blank.csv").table["ward"].dropna()) == [1, 4]
