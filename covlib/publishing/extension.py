@@ -19,6 +19,7 @@ from covlib.errors import ChapterError, InputError
 def setup(app: Sphinx) -> dict[str, Any]:
     if (app.srcdir / "notebooks").is_dir() and (app.srcdir / "book").is_dir():
         app.connect("config-inited", _run_and_stage, priority=0)
+    app.connect("config-inited", _load_static_files, priority=1)
     app.connect("doctree-read", _anchor_terms)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
@@ -45,10 +46,6 @@ def _run_and_stage(app: Sphinx, config: Config) -> None:
     app.srcdir = app.confdir = type(app.srcdir)(stage)
     config.myst_substitutions = settings["parse"]["myst_substitutions"]
     config.html_theme_options = settings["sphinx"]["config"]["html_theme_options"]
-    # Jupyter Book loads these on every page, but it looked for them before they were there.
-    static = sorted(path.relative_to(stage / "_static") for path in (stage / "_static").rglob("*"))
-    config.html_css_files = [path.as_posix() for path in static if path.suffix == ".css"]
-    config.html_js_files = [path.as_posix() for path in static if path.suffix == ".js"]
     foreign = site.foreign_files(out)
 
     def finish(_: Sphinx, error: Exception | None) -> None:
@@ -57,6 +54,15 @@ def _run_and_stage(app: Sphinx, config: Config) -> None:
         site.sign(out, foreign)
 
     app.connect("build-finished", finish, priority=1000)
+
+
+def _load_static_files(app: Sphinx, config: Config) -> None:
+    """Every page gets them all, by name. Jupyter Book would take the disk's order, or miss them."""
+    static = app.srcdir / "_static"
+    for kind in ("css", "js"):
+        found = sorted(path.relative_to(static).as_posix() for path in static.rglob(f"*.{kind}"))
+        others = [entry for entry in config[f"html_{kind}_files"] if entry not in found]
+        config[f"html_{kind}_files"] = [*others, *found]
 
 
 def _anchor_terms(app: Sphinx, doctree: nodes.document) -> None:
