@@ -5,6 +5,7 @@ Gauss-Newton steps. Arrays over reports have the axes (stretch, series, day): se
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -117,10 +118,16 @@ def _spline(
     extended[..., :size] = coefficients
     for knot in range(size, extended.shape[-1]):
         extended[..., knot] = -extended[..., knot - len(taps) : knot] @ taps
+    places, weights = _spline_weights(size, spacing, first, last)
+    return (extended[..., places] * weights).sum(axis=-1)
+
+
+@lru_cache(maxsize=16)
+def _spline_weights(size: int, spacing: float, first: int, last: int) -> tuple[Places, Floats]:
+    """The four coefficients that bear on each day, and how much."""
     position = np.arange(first, last + 1) / spacing + size - 3
     interval = np.ceil(position - 1e-9).astype(np.intp) - 1
-    places = np.maximum(interval[:, None] + np.arange(4), 0)
-    return (extended[..., places] * splines(position - interval, 1, 4)).sum(axis=-1)
+    return np.maximum(interval[:, None] + np.arange(4), 0), splines(position - interval, 1, 4)
 
 
 class _Fit:

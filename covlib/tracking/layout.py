@@ -68,6 +68,7 @@ class Layout:
         lags = np.arange(reach - span, reach + rows)[:, None] - np.arange(columns)
         added = [np.r_[0, timing.weights.cumsum()] for timing in timings]
         self._added_kernels = np.stack([a[np.clip(lags + 1, 0, len(a) - 1)] for a in added])
+        self._daily_kernels = np.diff(self._added_kernels[:, span - 1 :], axis=1)
 
     def cells_of(self, places: Places) -> Places:
         """Where, in the flattened band, each pair of the coefficients on the last axis meets."""
@@ -83,9 +84,11 @@ class Layout:
 
     def kernels(self, spans: Places) -> Floats:
         """How much each day's infections weigh in each report, given the days that it covers."""
-        series, rows = np.arange(spans.shape[1])[:, None], np.arange(spans.shape[2])
-        added = self._added_kernels
-        return added[:, self.span :] - added[series, rows + self.span - spans]
+        added, kernels = self._added_kernels, self._daily_kernels[None].repeat(len(spans), axis=0)
+        _, series, rows = longer = np.nonzero(spans > 1)
+        ends = rows + self.span
+        kernels[longer] = added[series, ends] - added[series, ends - spans[longer]]
+        return kernels
 
 
 _short_layout = lru_cache(maxsize=16)(Layout)  # a backtest meets the same few again and again

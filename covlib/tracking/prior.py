@@ -1,5 +1,6 @@
 """How a curve may bend before any count is seen, and what the counts then teach about that."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Settings(NamedTuple):
     learn: bool = False  # whether the bends, drifts and noise are taken from the data
 
 
+@lru_cache(maxsize=16)
 def taps_of(persistence: tuple[float, ...]) -> Floats:
     """The weights of consecutive coefficients in what was unforeseen about the last of them."""
     return np.convolve([1, -1], [1, *np.negative(persistence)])[::-1]
