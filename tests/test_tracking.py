@@ -124,6 +124,7 @@ def test_incomplete_last_days_are_left_out_of_rt_and_named_by_the_forecast():
     [
         (daily(new_cases=[50] * 9), {}, "takes 14 days"),
         (daily(new_cases=[0] * 60), {}, "fewer than 10"),
+        (daily(new_cases=[500] * 900)[::90], {}, "more than 35 days apart"),
         (daily(ward=[50] * 60), {"delays": {"ward": -1}}, "from 0.5 to 60"),
         (daily(ward=[50] * 60), {"delays": "ward=9,0"}, "standard deviation"),
         (daily(ward=[50] * 60), {"delays": "ward=soon"}, "MEAN,SD"),
@@ -134,6 +135,11 @@ def test_incomplete_last_days_are_left_out_of_rt_and_named_by_the_forecast():
 def test_what_cannot_be_done_gets_one_message(call, table, options, cause):
     with pytest.raises(InputError, match=cause):
         call(read_counts(table), **options)
+
+
+def test_counts_that_are_no_table_get_one_message():
+    with pytest.raises(InputError, match="not as Series"):
+        estimate_rt(daily(new_cases=[50] * 20)["new_cases"])
 
 
 def test_the_cori_estimate_takes_a_generation_time_and_refuses_a_list():

@@ -154,6 +154,7 @@ def _one_line(result: Forecast, limits: dict[str, float], chances: dict[str, pd.
     ] or ends.index:
         ratio = result.overall.at[target, "relative_wis"]
         notes = "no record" if pd.isna(ratio) else f"error {ratio:.2f} of a flat line's"
+        notes = "a flat line was better" if ratio >= 100 else notes
         if target in chances:
             notes += f", chance above {limits[target]:,.10g} {percent(chances[target].iloc[-1])}"
         median, low, high = ends.loc[target, ["median", "low", "high"]]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -162,6 +163,9 @@ class _Reader:
     remove: Days = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.source, str | PathLike | pd.DataFrame):
+            kind = type(self.source).__name__
+            raise InputError(f"Give the counts as a file's path or a DataFrame, not as {kind}.")
         if self.absent and self.absent != "zero":
             raise unknown_name("reading of absent days", str(self.absent), ["zero"])
         first = as_day(self.start, "start") if self.start else None

@@ -291,7 +291,7 @@ def forecast(
     daily = daily_table(counts.series)
     names, values = tuple(daily), daily.to_numpy().T
     reports = reports_of(names, values)
-    if shortfall := reports.shortfall():
+    if shortfall := reports.shortfall(daily):
         raise TooFewCountsError(f"No forecast can be made from these counts: {shortfall}.")
 
     origins = np.arange(len(daily) - 1, -1, -WEEK)[::-1]

@@ -49,9 +49,12 @@ class Reports:
         rates = self.counts / np.where(self.spans, self.spans, np.nan)
         return pd.DataFrame(rates.T, days, list(self.names))
 
-    def shortfall(self) -> str:
-        """Why these reports cannot be fitted, or nothing if they can."""
+    def shortfall(self, daily: pd.DataFrame) -> str:
+        """Why these reports of a `daily_table` cannot be fitted, or nothing if they can."""
         if self.counts.sum() < FEWEST_PEOPLE:
+            apart = np.diff(np.flatnonzero(daily.notna().any(axis="columns")))
+            if len(apart) and apart.min() > LONGEST_SPAN:
+                return f"their reports are more than {LONGEST_SPAN} days apart"
             return f"they count fewer than {FEWEST_PEOPLE} cases, patients or deaths"
         return self.too_short()
 

@@ -137,7 +137,7 @@ def estimate_rt(
     incomplete = _found(counts, daily, "incomplete").cummax()
     daily = daily.mask(incomplete)
     reports = reports_of(tuple(daily), daily.to_numpy().T)
-    if shortfall := reports.shortfall():
+    if shortfall := reports.shortfall(daily):
         raise TooFewCountsError(f"Rt cannot be estimated from these counts: {shortfall}.")
     timing = {name: timing[name] for name in reports.names}
     days = daily.index
