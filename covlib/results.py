@@ -29,7 +29,9 @@ class Result(ABC):
         return f"<{type(self).__name__}: {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self._overview().to_html(max_rows=12, na_rep="–", float_format=_brief, border=0)
+        table = self._overview().to_html(
+            max_rows=12, na_rep="–", float_format=_brief, border=0, classes="table"
+        )
         return "".join(f"<p>{escape(line)}</p>" for line in self._headline().splitlines()) + table
 
 

@@ -133,7 +133,8 @@ class Model:
 
     def _repr_html_(self) -> str:
         flows = pd.DataFrame(self.flows).fillna("outside")
-        return f"<p>{escape(repr(self)[1:-1])}</p>{flows.to_html(index=False, border=0)}"
+        table = flows.to_html(index=False, border=0, classes="table")
+        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
 
     @property
     def state_names(self) -> list[str]:

@@ -16,8 +16,6 @@ from .capacity import excess_deaths as excess_deaths
 from .capacity import fit_capacity as fit_capacity
 from .capacity import with_beds as with_beds
 from .diagnostics import cautions as cautions
-from .diagnostics import rt_marks as rt_marks
-from .diagnostics import susceptible_share as susceptible_share
 from .ensemble import perturb as perturb
 from .figures import RT_LABEL as RT_LABEL
 from .figures import SERIES_TITLES as SERIES_TITLES

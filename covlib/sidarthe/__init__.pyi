@@ -1,5 +1,4 @@
 from .calibration import BREAKS as BREAKS
-from .calibration import CMA_EVALUATIONS as CMA_EVALUATIONS
 from .calibration import VARIANTS as VARIANTS
 from .calibration import Problem as Problem
 from .calibration import calibrate as calibrate
@@ -12,7 +11,6 @@ from .lockdown import SEASONS as SEASONS
 from .lockdown import Policy as Policy
 from .lockdown import Season as Season
 from .lockdown import policy_outcomes as policy_outcomes
-from .lockdown import project as project
 from .lockdown import regimes as regimes
 from .lockdown import run_policies as run_policies
 from .model import CONTAGION as CONTAGION
