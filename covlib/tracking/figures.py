@@ -127,7 +127,7 @@ def fan_figure(forecast: "Forecast", capacity: Mapping[str, float], title: str =
             else "A flat line has done better on these counts",
         ]
         if target in forecast._surprises:
-            lines[1] = "CAUTION: far from the counts so far"
+            lines.append("CAUTION: far from the counts so far")
         if target in capacity:
             above = f"Above {capacity[target]:,.10g} on {short_date(chances[target].idxmax())}"
             lines.insert(1, f"{above}: chance {percent(chances[target].max())}")
