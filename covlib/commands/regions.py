@@ -39,7 +39,7 @@ def for_each_region(jobs: Mapping[str, Callable[[], _Result]]) -> dict[str, _Res
     if len(jobs) == 1:
         return {name: job() for name, job in jobs.items()}
     results, failures = {}, {}
-    for name, job in tqdm(jobs.items(), desc="Regions", unit="region", leave=False, disable=None):
+    for name, job in tqdm(jobs.items(), desc="Regions", unit="region", leave=False):
         try:
             results[name] = job()
         except InputError as error:
