@@ -345,7 +345,9 @@ def test_regions_share_a_warning_and_a_hopeless_one_is_left_out(tmp_path, capsys
     pd.concat(tables).to_csv(tmp_path / "counts.csv")
     flags = ["--region", "all", "--delay", "icu=5", "--out", str(tmp_path)]
     assert main(["rt", str(tmp_path / "counts.csv"), *flags]) == 0
-    left_out, shared = capsys.readouterr().err.splitlines()
+    progress, _, messages = capsys.readouterr().err.rpartition("\r")
+    assert "0/3" in progress
+    left_out, shared = messages.splitlines()
     assert "'C' is left out" in left_out and "'A', 'B': The delay of icu" in shared
 
 
