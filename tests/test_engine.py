@@ -220,6 +220,12 @@ def test_stored_code_follows_the_model_and_the_generator_and_survives_damage(tmp
     assert [version(SIR), version(SIR)] == [6, 6]
 
 
+def test_a_cache_that_cannot_be_made_costs_only_time(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("COVLIB_CACHE", str(tmp_path / "file"))
+    assert stored.stored(SIR, "stepper", lambda: b"code") == b"code"
+
+
 def test_a_second_process_neither_compiles_nor_loads_sympy():
     program = (
         "import sys; from covlib import reproduction_number, simulate;"

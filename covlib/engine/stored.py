@@ -31,14 +31,14 @@ def stored(model: "Model", kind: str, generate: Callable[[], bytes]) -> bytes:
         model.stiff,
     )
     key = repr((kind, equations, [file.read_bytes() for file in _GENERATOR]))
-    path = cache_folder("compiled") / hashlib.sha256(key.encode()).hexdigest()[:32]
+    name = hashlib.sha256(key.encode()).hexdigest()[:32]
     with suppress(OSError):
-        kept = path.read_bytes()
+        kept = (cache_folder("compiled") / name).read_bytes()
         if kept[:32] == hashlib.sha256(kept[32:]).digest():
             return kept[32:]
     made = generate()
-    partial = path.with_suffix(f".{uuid.uuid4().hex}")
     with suppress(OSError):  # a cache that cannot be written costs only time
+        partial = cache_folder("compiled") / f"{name}.{uuid.uuid4().hex}"
         partial.write_bytes(hashlib.sha256(made).digest() + made)
-        partial.replace(path)
+        partial.replace(partial.with_name(name))
     return made
