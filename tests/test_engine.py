@@ -1,4 +1,5 @@
 import itertools
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -186,6 +187,8 @@ def test_the_functions_of_a_rate_are_sympys(stiff):
         "Max(x, 0.5, -x) + Min(x, 0) + Abs(x) + sign(x) + Heaviside(x)",
         "floor(x) + ceiling(x) + Mod(x, 0.7) + factorial(3 + x)",
         "Piecewise((1, (x > 0) & (x < 1)), (2, (x < -1) | (x >= 1.5)), (x, True))",
+        "Piecewise((1, Piecewise((x, x < 1), (-5, True)) > -1), (2, Xor(x > 0, x > 1)), (3, True))",
+        "sinc(x) + acot(x) + Heaviside(Max(x, -x / 2) - 0.6) + sign(Min(x, 1 - x))",
     ]
     states = [State(f"total{i}") for i in range(len(formulas))]
     flows = [Flow(None, state.name, rate) for state, rate in zip(states, formulas, strict=True)]
@@ -196,6 +199,31 @@ def test_the_functions_of_a_rate_are_sympys(stiff):
     np.testing.assert_allclose(ours, theirs, rtol=1e-13)
     with pytest.raises(InputError, match="besselj, which cannot be compiled"):
         simulate(replace(model, flows=[Flow(None, "total0", "besselj(0, x)")]), {}, {"x": 1}, 1)
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_a_rate_may_hold_a_computed_number(stiff):
+    flows = [Flow("I", "R", "log(2) * I"), Flow(None, "S", "sqrt(2) + Min(I, exp(-9))")]
+    end = simulate(replace(SIR, flows=flows, stiff=stiff), {"I": 80}, {}, 3).loc[3]
+    np.testing.assert_allclose(end, [3 * (2**0.5 + np.exp(-9)), 10, 70], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ("Heaviside(S - 2.5) + sign(S - 1)", 1.5 + 2),
+        ("floor(S) + ceiling(S) + Mod(S, 3)", 6 + 10 + 5),
+        ("Max(1, S, R / 100)", 8.5),
+    ],
+)
+def test_a_stiff_model_may_switch_on_a_state(rate, total):
+    clock = replace(SIR, flows=[Flow(None, "S", "1"), Flow(None, "R", rate)], stiff=True)
+    assert simulate(clock, {}, {}, 4)["R"][4] == pytest.approx(total, rel=1e-5)
+
+
+def test_reproduction_number_knows_the_functions_that_numpy_lacks():
+    model = SIR.extended("erf", flows=[Flow("I", "R", "erf(gamma) * I")])
+    assert reproduction_number(model, {"S": 1e6}, {}) == pytest.approx(0.4 / math.erf(0.1))
 
 
 def test_stored_code_follows_the_model_and_the_generator_and_survives_damage(tmp_path, monkeypatch):

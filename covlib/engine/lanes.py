@@ -18,6 +18,7 @@ from covlib.errors import InputError
 _DOUBLE, _INDEX, _COUNT = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _VECTOR, _BITS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(_COUNT, LANES)
 _INSTRUCTIONS = {"Abs": "fabs", "floor": "floor", "ceiling": "ceil"}
+_LOGIC = {"And": "and_", "Or": "or_", "Xor": "xor", "Not": "not_"}
 _C_FUNCTIONS = {"gamma": "tgamma", "loggamma": "lgamma", "Pow": "pow"} | {
     name: name
     for name in (
@@ -156,8 +157,8 @@ class Code:
 
     def _evaluate(self, formula: Any, value: Callable[[Any], Lanes]) -> Lanes:
         name, parts = type(formula).__name__, formula.args
-        if formula is sp.true:
-            return self.lift(0).compare("==", 0)
+        if formula is sp.true or formula is sp.false:
+            return self.lift(bool(formula)).compare("==", 1)
         if formula.is_number and (formula.is_extended_real or formula is sp.nan):
             return self.lift(float(formula))
         if name in _FOLDS:
@@ -172,8 +173,10 @@ class Code:
             for branch, condition in reversed(parts):
                 result = value(condition).choose(value(branch), result)
             return result
-        if name in ("And", "Or", "Not"):
-            combine = getattr(self.builder, f"{name.lower()}_")
+        if name == "ITE":  # SymPy's form of a condition that itself has cases
+            return Lanes.choose(*map(value, parts))
+        if name in _LOGIC:
+            combine = getattr(self.builder, _LOGIC[name])
             truths = [value(part).value for part in parts]
             return Lanes(self, reduce(combine, truths) if truths[1:] else combine(*truths))
         if name == "tanh":
@@ -182,7 +185,7 @@ class Code:
             return value(parts[0]).apply(_INSTRUCTIONS[name])
         if name in _C_FUNCTIONS:
             return self._call(_C_FUNCTIONS[name], [value(part) for part in parts])
-        for simpler in (sp.Piecewise, sp.floor, sp.gamma, sp.cos, sp.log, sp.exp):
+        for simpler in (sp.Piecewise, sp.floor, sp.gamma, sp.cos, sp.log, sp.exp, sp.sin, sp.atan):
             rewritten = formula.rewrite(simpler)
             if not rewritten.has(formula.func, sp.I):
                 return value(rewritten)

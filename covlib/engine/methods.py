@@ -76,7 +76,7 @@ class _System:
 
     def _hoist(self, formula: Any) -> Any:
         """Name each part that holds no state, so that it is computed once, before the steps."""
-        if formula.is_Atom:
+        if formula.is_Atom or formula.is_number:
             return formula
         if isinstance(formula, sp.Expr) and not formula.has(*self.states):
             name = sp.Symbol(f"c{self.code.evaluate(formula, self.given).value.name}", real=True)
@@ -163,7 +163,7 @@ def _factorise(system: _System, point: _Row, length: Any) -> dict[tuple[int, int
     """
     size, states, slopes = len(point), system.states, system.slopes
     entries = [(i, j) for i in range(size) for j in range(size) if slopes[i].has(states[j])]
-    jacobian = system.function([slopes[i].diff(states[j]) for i, j in entries])(point)
+    jacobian = system.function([_derivative(slopes[i], states[j]) for i, j in entries])(point)
     matrix: dict[tuple[int, int], Any] = {(i, i): system.code.lift(1) for i in range(size)}
     for (i, j), entry in zip(entries, jacobian, strict=True):
         matrix[i, j] = (i == j) - length * entry
@@ -176,6 +176,13 @@ def _factorise(system: _System, point: _Row, length: Any) -> dict[tuple[int, int
         for i, j in itertools.product(below, right):
             matrix[i, j] = matrix.get((i, j), 0) - matrix[i, k] * matrix[k, j]
     return matrix
+
+
+def _derivative(formula: Any, state: sp.Symbol) -> Any:
+    """Between the jumps of its step functions. The control of the error finds the jumps."""
+    formula = formula.xreplace({f: f.rewrite(sp.floor) for f in formula.atoms(sp.Mod, sp.frac)})
+    flat = {f: sp.Dummy() for f in formula.atoms(sp.floor, sp.ceiling, sp.sign, sp.Heaviside)}
+    return formula.xreplace(flat).diff(state).xreplace({name: f for f, name in flat.items()})
 
 
 def _solve(factors: dict[tuple[int, int], Any], side: _Row) -> _Row:

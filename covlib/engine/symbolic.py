@@ -140,7 +140,8 @@ def _matrix_entries(model: Model) -> Callable[..., list[Floats]]:
         return inspect.getsource(function).encode()
 
     defined: dict[str, Any] = {}
-    exec(stored(model, "next generation", generate), vars(np) | {"reduce": reduce}, defined)
+    functions = vars(math) | vars(np) | {"reduce": reduce}  # SymPy takes erf and gamma from math
+    exec(stored(model, "next generation", generate), functions, defined)
     return defined.popitem()[1]
 
 
