@@ -111,6 +111,17 @@ def test_the_step_is_shortened_for_a_fast_outbreak():
     assert fit.parameters["contact"] == pytest.approx(0.45 * 15, rel=1e-3)
 
 
+def test_a_rate_that_overflows_the_usual_step_is_fitted_or_named():
+    quick = {"discharge": 40}
+    fit = fit_model(SIHR, EXACT[["admissions"]], BOUNDS, START, quick, series=ADMISSIONS, starts=2)
+    assert fit.parameters["contact"] == pytest.approx(0.45, rel=1e-3)
+    with pytest.raises(InputError, match="stiff=True"):
+        fit_model(SIHR, EXACT[["ward"]], BOUNDS, START, {"discharge": 1e5}, starts=2)
+    typo = SIHR.extended("typo", flows=[Flow("ward", "recovered", "dischrge * ward")])
+    with pytest.raises(InputError, match="Did you mean 'discharge'"):
+        fit_model(typo, EXACT[["ward"]], BOUNDS, START)
+
+
 def test_a_fit_shows_itself():
     fit = fit_model(SIHR, weekly(EXACT[["admissions"]]), BOUNDS, START, series=ADMISSIONS)
     assert "contact = 0.45 (" in repr(fit) and len(repr(fit)) < 300
@@ -126,6 +137,7 @@ def test_a_fit_shows_itself():
         ({"observed": EXACT[["ward"]][:4]}, "4 days of data are too few"),
         ({"observed": -EXACT[["ward"]]}, "must hold counts"),
         ({"observed": EXACT[["ward"]].set_axis(["1/2/20"] * 81)}, "each day and series once"),
+        ({"observed": EXACT[["ward"]].rename("day {}".format)}, "dates such as 2020-03-31"),
         ({"parameters": {"contact": 4}}, "'contact', 4, is outside its bounds, 0.05 to 3"),
         ({"bounds": {"contacts": (0.1, 1)}}, "Did you mean 'contact'"),
         ({"bounds": {"contact": (2, 1)}}, "low < high"),

@@ -1,6 +1,7 @@
 """Any declared model, fitted to counts, with profile-likelihood intervals."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral, Real
 
@@ -12,6 +13,8 @@ from scipy.optimize import nnls
 from covlib.engine.fitting import spread_starts
 from covlib.engine.model import Floats, Model
 from covlib.engine.profiles import Experiment, threshold
+from covlib.engine.solve import MAX_STEP
+from covlib.engine.stepper import stepper
 from covlib.errors import InputError, unknown_name
 from covlib.modelling.observing import Series, by_day, with_series
 from covlib.modelling.result import ModelFit
@@ -64,11 +67,7 @@ def fit_model(
     values |= dict.fromkeys(restarts, 0.0)
     first = Experiment(counting, values, counts, limits, np.sqrt(nearby + 1), 0.0, restarts)
     points = [{}, *(dict(zip(limits, row, strict=True)) for row in _scatter(limits, starts, seed))]
-    best = _search(first, points)[0]
-    while not _is_steady(best):
-        if best.max_step < 0.01:
-            raise InputError(f"Model {model.name!r} has too fast a rate: declare it stiff=True.")
-        best = _search(replace(first, max_step=best.max_step / 2), points)[0]
+    best = _steady_fit(first, points)
     for _ in range(3):
         best = replace(best, noise=_noise(best)).fit()
     # Under the final weights, so that the starts can be compared with the answer.
@@ -142,6 +141,18 @@ def _search(problem: Experiment, points: list[dict[str, float]]) -> list[Experim
     if not ends:
         raise failure
     return sorted(ends, key=lambda end: end.misfit)
+
+
+def _steady_fit(problem: Experiment, points: list[dict[str, float]]) -> Experiment:
+    """The best fit, with the longest step that is short enough."""
+    stepper(problem.model)  # so that a mistake in a formula is not taken for an overflow
+    for halvings in range(6):
+        with suppress(InputError), np.errstate(all="ignore"):  # too long a step overflows
+            best = _search(replace(problem, max_step=MAX_STEP / 2**halvings), points)[0]
+            if _is_steady(best):
+                return best
+    advice = "" if problem.model.stiff else " If it is fast, declare the model stiff=True."
+    raise InputError(f"A rate of model {problem.model.name!r} is too fast or not finite.{advice}")
 
 
 def _is_steady(fit: Experiment) -> bool:

@@ -36,7 +36,9 @@ def by_day(observed: pd.DataFrame | pd.Series) -> pd.DataFrame:
         return table.astype(float).reindex(pd.RangeIndex(int(days.max()) + 1, name="day"))
     dates = pd.to_datetime(table.index, format="ISO8601", errors="coerce").normalize()
     if dates.hasnans or not dates.is_unique or (dates.max() - dates.min()).days >= _MOST_DAYS:
-        raise InputError("The rows must be indexed by day numbers or by dates, each once.")
+        raise InputError(
+            "The rows must be indexed by day numbers, or by dates such as 2020-03-31, each once."
+        )
     return table.astype(float).set_axis(dates).sort_index().asfreq("D").rename_axis("date")
 
 
