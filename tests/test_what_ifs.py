@@ -39,6 +39,13 @@ def test_a_users_fit_takes_both_changes_and_runs_on(outbreak):
         assert any(axis.lines for axis in result.plot().axes)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_fit_from_mid_wave_says_which_deaths_it_counts(outbreak):
+    fit = fit_counts(outbreak.trajectory["2020-04-01":"2020-05-15"].round(), population=4.9e6)
+    result = what_if(fit, "2020-04-20", less_contact=0.3)
+    assert "deaths between 1 April 2020 and 15 May 2020" in repr(result)
+
+
 @pytest.mark.parametrize(
     ("start", "change", "message"),
     [

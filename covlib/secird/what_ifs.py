@@ -62,8 +62,11 @@ class WhatIf(Result):
 
     def _headline(self) -> str:
         before, after, _ = self.summary.loc["deaths"]
-        last = spell(self.baseline.days[-1], year=True)
-        return f"with {self.change}, the model has {after:,.0f} deaths by {last}, not {before:,.0f}"
+        first, last = (spell(day, year=True) for day in self.baseline.days[[0, -1]])
+        return (
+            f"with {self.change}, the model has {after:,.0f} deaths between {first} and {last}, "
+            f"not {before:,.0f}"
+        )
 
     def _overview(self) -> pd.DataFrame:
         return self.summary
