@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 from covlib.commands.reading import add_reading
-from covlib.commands.regions import for_each_region, stacked
+from covlib.commands.regions import add_regions, are_several, for_each_region, stacked
 from covlib.errors import InputError
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts, read_regions
@@ -17,20 +17,14 @@ from covlib.text import quoted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="a CSV, TSV or xlsx file")
-    parser.add_argument(
-        "--region",
-        action="append",
-        dest="regions",
-        metavar="NAME",
-        help="the region to read, if the file has several; may be repeated, or be all",
-    )
+    add_regions(parser, "the region to read, if the file has several")
     add_reading(parser)
 
 
 def run(file: str, regions: list[str] | None = None, **reading: Any) -> None:
     results = for_each_region(read_regions(file, regions, **reading))
     tables = {name: counts.table for name, counts in results.items()}
-    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
+    several = are_several(regions)
     write_csv(stacked(tables) if several else next(iter(tables.values())), sys.stdout, digits=12)
     sys.stdout.flush()
     print("\n\n".join(map(describe, results.values())), file=sys.stderr)

@@ -5,7 +5,6 @@ The solver and Matplotlib load last, so that bad input is refused at once.
 
 import argparse
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,9 +14,16 @@ from typing import Any
 import pandas as pd
 
 from covlib.commands.check import describe
+from covlib.commands.figures import write_figure
 from covlib.commands.options import add_output
-from covlib.commands.reading import add_reading
-from covlib.commands.regions import add_regions, bulletin_areas, for_each_region, stacked
+from covlib.commands.reading import add_reading, refuse_without_file
+from covlib.commands.regions import (
+    add_regions,
+    are_several,
+    bulletin_areas,
+    for_each_region,
+    stacked,
+)
 from covlib.datasets.areas import PAPER_END, population_of, published_areas
 from covlib.datasets.bulletin import load_bulletin
 from covlib.datasets.sources import choose_data
@@ -90,11 +96,9 @@ def run(
 ) -> None:
     if model == "asymptomatic" and undetected is not None:
         raise InputError("--undetected has no place in the asymptomatic model, which fixes it.")
-    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
-    settings = _Settings(model, population, undetected, window, force, several)
+    settings = _Settings(model, population, undetected, window, force, are_several(regions))
     if file is None:
-        if unused := sorted(set(reading) - {"start", "end", "mask"}):
-            raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")
+        refuse_without_file(reading, "start", "end", "mask")
         areas = bulletin_areas(regions)
         settings = replace(settings, data=_choose_data(data, undetected))
         jobs = {name: partial(_fit_bulletin, name, reading, settings) for name in areas}
@@ -209,12 +213,8 @@ def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
 
 def _write(results: dict[str, _Result], settings: _Settings, out: Path) -> str:
     """Write the tables and the figure, and return a summary."""
-    import matplotlib.pyplot as plt
-
     from covlib.secird.figures import regions_figure
-    from covlib.views.style import mark_simulated
 
-    plt.switch_backend("agg")  # there may be no screen
     simulated = settings.data == "sample"
     name, first = next(iter(results.items()))
     subject = (
@@ -225,22 +225,18 @@ def _write(results: dict[str, _Result], settings: _Settings, out: Path) -> str:
         stem: {name: r.tables[stem].assign(simulated=simulated) for name, r in results.items()}
         for stem in first.tables
     }
+    draw = first.draw
     if settings.several:
-        figure = regions_figure({plain(name): rt for name, rt in tables["rt"].items()}, title)
+        draw = partial(regions_figure, {plain(name): rt for name, rt in tables["rt"].items()})
         lines = [title, *(f"{plain(name)}: {r.lines[-1]}" for name, r in results.items())]
     else:
-        figure = first.draw(title)
         errors = ", ".join(f"{series} {e:.1f}%" for series, e in first.errors.dropna().items())
         lines = [f"{title}: {first.period}", *first.lines]
         lines.append(f"Error, as a share of each series' peak: {errors}")
-    if simulated:
-        mark_simulated(figure)
-    with writing_to(out) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(scratch / "fit.png")
+    with writing_to(out) as scratch:
+        write_figure(partial(draw, title), scratch / "fit.png", simulated)
         for stem, parts in tables.items():
             write_csv(stacked(parts) if settings.several else parts[name], scratch / f"{stem}.csv")
-    plt.close(figure)
 
     for name, result in results.items():
         place = f"{plain(name)}: " if settings.several else ""

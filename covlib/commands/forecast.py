@@ -12,8 +12,9 @@ from typing import Any
 
 import pandas as pd
 
+from covlib.commands.figures import write_figure
 from covlib.commands.regions import for_each_region
-from covlib.commands.tracking import Sources, add_tracking, find_sources, use_no_screen
+from covlib.commands.tracking import Sources, add_tracking, find_sources
 from covlib.dates import spell
 from covlib.files import writing_to
 from covlib.publishing.tables import write_csv
@@ -63,7 +64,6 @@ def run(
     job = partial(_forecast, limits, assumed, generation, sources.several, sources.simulated)
     results = _in_parallel(job, sources)
 
-    use_no_screen()
     from covlib.tracking.figures import fan_figure, fans_by_region
 
     forecasts = {name: result.forecast for name, result in results.items()}
@@ -78,7 +78,7 @@ def run(
         draw = (
             partial(fans_by_region, forecasts) if several else partial(fan_figure, first.forecast)
         )
-        sources.save(draw(limits, title), ready / "forecast.png")
+        write_figure(partial(draw, limits, title), ready / "forecast.png", sources.simulated)
 
     sources.warn({name: result.cautions for name, result in forecasts.items()})
     print(title, *(line for result in results.values() for line in result.lines), sep="\n")

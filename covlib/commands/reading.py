@@ -1,6 +1,9 @@
 """The flags of every command that reads a file. Each is an argument of `read_counts`."""
 
 import argparse
+from collections.abc import Iterable
+
+from covlib.errors import InputError
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -45,3 +48,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     ):
         text = f"a dump in a running total: {what}; may be repeated"
         add(flag, action="append", metavar="[ROLE=]DATE", help=text)
+
+
+def refuse_without_file(reading: Iterable[str], *of_bulletin: str) -> None:
+    """Refuse the flags that were given, but for those that the bulletin takes too."""
+    if unused := sorted(set(reading) - set(of_bulletin)):
+        raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")

@@ -15,15 +15,22 @@ from covlib.text import quoted
 _Result = TypeVar("_Result")
 
 
-def add_regions(parser: argparse.ArgumentParser) -> None:
+def add_regions(
+    parser: argparse.ArgumentParser,
+    meaning: str = "a region of the file or the bulletin (Lombardia, without a file)",
+) -> None:
     parser.add_argument(
         "--region",
         action="append",
         dest="regions",
         metavar="NAME",
-        help="a region of the file or the bulletin (Lombardia, without a file); "
-        "may be repeated, or be all",
+        help=f"{meaning}; may be repeated, or be all",
     )
+
+
+def are_several(regions: list[str] | None) -> bool:
+    """Whether regions were asked for in the plural, however many give a result."""
+    return len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
 
 
 def bulletin_areas(regions: list[str] | None) -> list[str]:

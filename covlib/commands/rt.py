@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from covlib.commands.figures import write_figure
 from covlib.commands.regions import for_each_region, stacked
-from covlib.commands.tracking import add_tracking, find_sources, use_no_screen
+from covlib.commands.tracking import add_tracking, find_sources
 from covlib.files import writing_to
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts
@@ -40,7 +41,6 @@ def run(
     sources = find_sources(file, regions, data, force, reading)
     results = for_each_region({name: partial(estimate, r) for name, r in sources.readers.items()})
 
-    use_no_screen()
     from covlib.tracking.figures import rt_by_region, rt_figure
 
     title, first = sources.title(results), next(iter(results.values()))
@@ -49,8 +49,8 @@ def run(
     table = table[[*table.columns.drop(extras), *extras]].assign(simulated=sources.simulated)
     with writing_to(out) as ready:
         write_csv(table, ready / "rt.csv", digits=5)
-        figure = rt_by_region(results, title) if len(results) > 1 else rt_figure(first, title)
-        sources.save(figure, ready / "rt.png")
+        draw = partial(rt_by_region, results) if len(results) > 1 else partial(rt_figure, first)
+        write_figure(partial(draw, title), ready / "rt.png", sources.simulated)
 
     sources.warn({name: result.cautions for name, result in results.items()})
     print(title)

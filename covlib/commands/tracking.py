@@ -2,27 +2,21 @@
 
 import argparse
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from covlib.commands.check import describe
 from covlib.commands.options import add_output
-from covlib.commands.reading import add_reading
-from covlib.commands.regions import add_regions, bulletin_areas
+from covlib.commands.reading import add_reading, refuse_without_file
+from covlib.commands.regions import add_regions, are_several, bulletin_areas
 from covlib.datasets.sources import choose_data
-from covlib.errors import InputError
 from covlib.reading.counts import Counts, read_counts, read_regions
 from covlib.reading.wording import listed
 from covlib.text import plain
 from covlib.tracking.delays import DELAYS, GENERATION, STAYS
 from covlib.tracking.reports import bulletin_counts
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def add_tracking(parser: argparse.ArgumentParser) -> None:
@@ -59,19 +53,6 @@ class Sources:
         subject = f"{len(others) + 1} regions" if others else plain(first)
         return subject + ", SIMULATED data" * self.simulated
 
-    def save(self, figure: "Figure", path: Path) -> None:
-        import matplotlib.pyplot as plt
-
-        from covlib.views.raster import to_png
-        from covlib.views.style import mark_simulated
-
-        if self.simulated:
-            mark_simulated(figure)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            path.write_bytes(to_png(figure))
-        plt.close(figure)
-
     def warn(self, cautions: Mapping[str, list[str]]) -> None:
         regions: dict[str, list[str]] = {}
         for name, lines in cautions.items():
@@ -93,22 +74,15 @@ def find_sources(
 
     With `hasty`, many areas of the bulletin are not checked for odd days.
     """
-    several = len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
+    several = are_several(regions)
     if file is not None:
         readers = read_regions(file, regions, **reading)
         checked = {name: partial(_checked, read, force, several) for name, read in readers.items()}
         return Sources({**checked}, several, simulated=False)
-    if unused := sorted(set(reading) - {"start", "end", "mask", "spread", "remove"}):
-        raise InputError(f"--{unused[0].replace('columns', 'column')} needs a FILE to read.")
+    refuse_without_file(reading, "start", "end", "mask", "spread", "remove")
     areas, data = bulletin_areas(regions), choose_data(data, ["bulletin"]).announce().data
     readers = {name: partial(_bulletin, name, data, reading, hasty and several) for name in areas}
     return Sources(readers, several, data == "sample")
-
-
-def use_no_screen() -> None:
-    import matplotlib
-
-    matplotlib.use("agg")
 
 
 def _checked(read: Callable[[], Counts], force: bool, quiet: bool) -> Counts:
