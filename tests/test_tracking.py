@@ -253,6 +253,16 @@ def test_covlib_forecast_writes_the_hubs_layout_for_each_region(tmp_path, outbre
         np.testing.assert_allclose(written["value"], values, atol=0.006)
 
 
+def test_long_names_stay_apart_and_alike_in_every_table_of_a_forecast(tmp_path, outbreak):
+    names = [f"{'Local health authority, ' * 3}{side}" for side in ("East", "West")]
+    table = outbreak[0][["icu"]][:70]
+    pd.concat([table.assign(region=name) for name in names]).to_csv(tmp_path / "counts.csv")
+    flags = ["--region", "all", "--capacity", "icu=30", "--out", str(tmp_path)]
+    assert main(["forecast", str(tmp_path / "counts.csv"), *flags]) == 0
+    for stem in ("forecast", "backtest", "scores", "capacity"):
+        assert list(pd.read_csv(tmp_path / f"{stem}.csv")["location"].unique()) == names
+
+
 def test_forecasts_of_the_21_areas_beat_the_flat_line_with_honest_intervals(real_data):
     scores = pd.read_csv(run_chapters({"forecast": {}}, "real")["forecast"] / "scores.csv")
     assert (scores["forecasts"] == 21 * 74).all()

@@ -113,7 +113,7 @@ def _forecast(
     counts = read()
     result = forecast(counts, **assumed)
     chances = {target: result.chance_above(target, limit) for target, limit in limits.items()}
-    marks = {"location": result.name, "simulated": simulated}
+    marks = {"location": _location(result), "simulated": simulated}
     tables = {
         "forecast": _hubverse(result, False, simulated),
         "backtest": _hubverse(result, True, simulated),
@@ -163,6 +163,11 @@ def _one_line(result: Forecast, limits: dict[str, float], chances: dict[str, pd.
     return f"{plain(result.name)}, {day}: {'; '.join(parts)}"
 
 
+def _location(result: Forecast) -> str:
+    """The whole name, on one line as `_hubverse` needs it."""
+    return " ".join(result.name.splitlines())
+
+
 def _csv(table: pd.DataFrame) -> str:
     text = io.StringIO()
     write_csv(table, text, digits=6)
@@ -172,7 +177,7 @@ def _csv(table: pd.DataFrame) -> str:
 def _hubverse(result: Forecast, backtest: bool, simulated: bool) -> str:
     """`Forecast.hubverse` as CSV, in a tenth of the time that pandas takes over its many rows."""
     labels, values = result.quantiles(backtest)
-    header, *starts = _csv(labels.assign(location=plain(result.name))).splitlines()
+    header, *starts = _csv(labels.assign(location=_location(result))).splitlines()
     name, mark = (",simulated", ",True") if simulated else ("", "")
     rows = "".join(f"{{0}},{p:g},{{{place}:.2f}}{mark}\n" for place, p in enumerate(LEVELS, 1))
     lines = (rows.format(start, *row) for start, row in zip(starts, values.tolist(), strict=True))
