@@ -138,6 +138,14 @@ def test_an_out_that_is_a_file_is_named(project, capsys):
     assert "_toc.yml is a file" in capsys.readouterr().err
 
 
+def test_a_run_never_replaces_its_own_notebook(project, capsys, monkeypatch):
+    monkeypatch.chdir(project / "notebooks")
+    before = contents(project)
+    assert main(["run", "one", "--out", ".", "--data", "sample"]) == 2
+    assert "would replace one.ipynb" in capsys.readouterr().err
+    assert contents(project) == before
+
+
 def test_a_dead_kernel_is_reported(project, capsys):
     write_chapter(project, "one", "import os; os._exit(1)")
     assert main(["run", "one", "--data", "sample"]) == 1

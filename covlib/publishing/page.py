@@ -19,7 +19,7 @@ from pygments.lexers import PythonLexer
 
 from covlib.datasets.sources import choose_data, files_of
 from covlib.errors import InputError
-from covlib.files import writing_to
+from covlib.files import PROJECT, writing_to
 from covlib.publishing import glossary
 from covlib.publishing.layout import as_report, for_download, for_reading
 from covlib.publishing.notebooks import checked_parameters, is_report, read_notebook, tags
@@ -46,6 +46,8 @@ def run_chapter(
     given = checked_parameters(source, parameters or {})
     if data != "auto" and given.get("data", data) != data:
         raise InputError(f"The data are given twice, as {data!r} and as {given['data']!r}.")
+    if Path(out).resolve() == (PROJECT / "notebooks").resolve():
+        raise InputError(f"The result would replace {chapter}.ipynb itself. Choose another --out.")
     if given.pop("out", ""):
         print(f"Warning: -p out is for papermill. The results go to {out}.", file=sys.stderr)
     if given.get("file"):
