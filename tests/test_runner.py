@@ -14,7 +14,7 @@ import psutil
 import pytest
 from test_build import project, wait_until, write_chapter  # noqa: F401 (a fixture)
 
-from covlib.publishing import workers
+from covlib.publishing import runner, workers
 from covlib.publishing.runner import run_chapters
 
 pytestmark = pytest.mark.usefixtures("project")
@@ -51,6 +51,17 @@ def test_the_limit_on_open_files_is_raised_as_far_as_allowed():
         print(workers.worker_count(20), resource.getrlimit(resource.RLIMIT_NOFILE)[0])"""
     assert limited(64, 256, program) == ["3", "256"]
     assert limited(64, 1024, program)[0] == "8"
+
+
+@pytest.mark.parametrize("name", ["model.py", "__init__.pyi"])
+def test_a_change_to_the_library_outdates_every_run(monkeypatch, tmp_path, name):
+    monkeypatch.setattr("covlib.__file__", str(tmp_path / "library" / "__init__.py"))
+    (tmp_path / "library").mkdir()
+    digests = set()
+    for home in ("old", "new"):
+        (tmp_path / "library" / name).write_text(f"from .{home} import fit as fit")
+        digests.add(runner._code_digest("sample"))
+    assert len(digests) == 2
 
 
 def test_memory_limits_the_pool(monkeypatch, tmp_path):

@@ -83,7 +83,8 @@ def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
 
 def _code_digest(data: str) -> str:
     """Everything but the notebook that a result depends on. Real data are pinned in `data/`."""
-    files = [*Path(covlib.__file__).parent.rglob("*.py"), *(PROJECT / "data").rglob("*")]
+    library = Path(covlib.__file__).parent  # its stubs say where each public name leads
+    files = [*library.rglob("*.py"), *library.rglob("*.pyi"), *(PROJECT / "data").rglob("*")]
     contents = sorted(
         file.name + hashlib.sha256(file.read_bytes()).hexdigest()
         for file in filter(Path.is_file, files)
