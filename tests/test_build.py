@@ -19,6 +19,9 @@ from covlib.publishing import (
     page,  # noqa: F401 (loaded, so that the fixture can redirect them)
     site,  # noqa: F401 (loaded, so that the fixture can redirect them)
 )
+from covlib.publishing.runner import run_chapters
+from covlib.publishing.summary import substitutions
+from covlib.publishing.tables import write_csv
 
 SETTINGS = 'label = "plain"\nsize = 2\nend = "2020-07-23"\ndata = "auto"'
 SAVE = """import os, pathlib, uuid
@@ -131,6 +134,14 @@ def test_a_users_text_stays_text_on_the_page(project):
         "&lt;script&gt;alert(1)&lt;/script&gt; [a](https://a.example) $x$ *b* doubles to 42" in html
     )
     assert "<script>alert" not in html and "<script src" not in html
+
+
+def test_findings_reach_the_pages_as_they_were_worded(project):
+    worded = {"change": "-5%", "late": "+3 days", "count": "None", "note": "", "year": "'20"}
+    stored = project / "data" / "estimates" / "one_findings.csv"
+    write_csv(pd.DataFrame(worded.items(), columns=["name", "text"]), stored)
+    results = run_chapters({"one": {}}, "sample")
+    assert substitutions(results, simulated=True)["one"] == worded
 
 
 def test_an_out_that_is_a_file_is_named(project, capsys):

@@ -10,6 +10,7 @@ from myst_parser.mdit_to_docutils.base import default_slugify
 from covlib.publishing.claims import VERDICTS, Claim, published_claims, with_unit
 from covlib.publishing.html_tables import with_dates_spelled
 from covlib.publishing.prose import as_text
+from covlib.publishing.tables import unguarded
 from covlib.views.markdown import markdown_table
 
 _SINCE_RELEASE = ("source", "repeats", "rests_on", "unit")  # an older claims.csv may lack these
@@ -89,5 +90,4 @@ def _row(row: Any, entry: Claim | None, in_full: bool) -> tuple[str, str, str, s
 
 def _shown(text: str) -> str:
     """A cell of claims.csv as Markdown, with its dates in words."""
-    text = re.sub(r"^'(?=\s*[=+\-@])", "", text)  # the guard against formulas
-    return as_text(with_dates_spelled(text))
+    return as_text(with_dates_spelled(unguarded(text)))

@@ -13,6 +13,7 @@ from covlib.datasets.sources import sources
 from covlib.files import PROJECT
 from covlib.publishing.reference import api_reference
 from covlib.publishing.scorecard import scorecard_values
+from covlib.publishing.tables import unguarded
 from covlib.views.markdown import markdown_table
 
 _LIBRARIES = (
@@ -39,7 +40,8 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
     for name, folder in results.items():
         table = (stored if simulated else folder / "estimates") / f"{name}_findings.csv"
         if table.exists():
-            findings[name] = dict(pd.read_csv(table, dtype=str).itertuples(index=False))
+            rows = pd.read_csv(table, dtype=str, keep_default_na=False)
+            findings[name] = dict(rows.map(unguarded).itertuples(index=False))
     return {
         **findings,
         **scorecard_values(claims, titles),

@@ -20,5 +20,10 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | TextIO, digits: int 
     )
 
 
+def unguarded(text: str) -> str:
+    """A cell that `write_csv` wrote, without the quote that it may have added."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text[1:]) else text
+
+
 def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
