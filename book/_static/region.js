@@ -1,4 +1,4 @@
-// "Your region". covlib/publishing/region_page.py words each area's results; this only shows them.
+// "Your region". covlib/publishing/region_parts.py words each area's results; this only shows them.
 document.addEventListener("DOMContentLoaded", () => {
   "use strict";
   const source = document.getElementById("region-data");

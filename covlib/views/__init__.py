@@ -1,4 +1,4 @@
-"""The page's tools: the style, dates in words, model cards and sliders."""
+"""The page's tools: the style, model cards and sliders."""
 
 import lazy_loader
 
