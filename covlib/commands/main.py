@@ -35,6 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Looking through them, again and again and once more at exit, is a fifth of a fit's time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # An optional grammar that jsonschema takes a second to build, and that no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
