@@ -53,16 +53,18 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def writing_to(destination: Path) -> Iterator[Path]:
+def writing_to(destination: Path, source: str | None = None) -> Iterator[Path]:
     """A folder whose entries all take their places in `destination` at the end, or none does.
 
-    A folder among them replaces its namesake whole.
+    A folder among them replaces its namesake whole. The user's file `source` is never replaced.
     """
     with scratch_folder(destination) as ready, scratch_folder(destination) as earlier:
         yield ready
         with one_writer(), ExitStack() as undo:
             for new in sorted(ready.iterdir()):
                 target = destination / new.name
+                if source and target.exists() and target.samefile(source):
+                    raise InputError(f"The results would replace {source}. Choose another --out.")
                 try:
                     _put(new, target, earlier / new.name, undo)
                 except OSError as error:

@@ -67,6 +67,17 @@ def test_fit_takes_all_regions_of_a_file(tmp_path, capsys):
         assert set(pd.read_csv(tmp_path / f"{table}.csv")["region"]) == {"'=North"}
 
 
+@pytest.mark.parametrize(("command", "name"), [("rt", "rt"), ("forecast", "scores"), ("fit", "rt")])
+def test_the_file_that_was_read_is_never_replaced(tmp_path, capsys, command, name):
+    file = tmp_path / f"{name}.csv"
+    days = pd.date_range("2021-01-01", periods=40)
+    pd.DataFrame({"date": days, "region": "Umbria", "ward": 100}).to_csv(file)
+    before = file.read_bytes()
+    assert main([command, str(file), "--out", str(tmp_path)]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert [found.read_bytes() for found in tmp_path.iterdir()] == [before]
+
+
 def test_a_repeated_flag_is_not_dropped_in_silence(tmp_path, capsys):
     flags = ["--end", "2020-04-01", "--end", "2020-03-20", "--data", "sample"]
     assert main(["fit", *flags, "--out", str(tmp_path)]) == 0

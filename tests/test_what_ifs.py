@@ -46,6 +46,13 @@ def test_a_fit_from_mid_wave_says_which_deaths_it_counts(outbreak):
     assert "deaths between 1 April 2020 and 15 May 2020" in repr(result)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_baseline_of_a_fit_from_mid_wave_has_the_fits_rt(outbreak):
+    fit = fit_counts(outbreak.trajectory["2020-04-01":"2020-05-15"].round(), population=4.9e6)
+    baseline = what_if(fit, "2020-04-20", less_contact=0.1).baseline
+    np.testing.assert_allclose(baseline.rt[fit.rt.index], fit.rt)
+
+
 @pytest.mark.parametrize(
     ("start", "change", "message"),
     [

@@ -107,7 +107,7 @@ def run(
         jobs = {name: partial(_any_wave, read, settings) for name, read in readers.items()}
     if population is not None and len(jobs) > 1:
         print(f"Warning: each region is given the population {population:,.0f}.", file=sys.stderr)
-    print(_write(for_each_region(jobs), settings, out))
+    print(_write(for_each_region(jobs), settings, out, file))
 
 
 def _fit_bulletin(name: str, reading: dict[str, Any], settings: _Settings) -> _Result:
@@ -211,7 +211,7 @@ def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
     )
 
 
-def _write(results: dict[str, _Result], settings: _Settings, out: Path) -> str:
+def _write(results: dict[str, _Result], settings: _Settings, out: Path, file: str | None) -> str:
     """Write the tables and the figure, and return a summary."""
     from covlib.secird.figures import regions_figure
 
@@ -233,7 +233,7 @@ def _write(results: dict[str, _Result], settings: _Settings, out: Path) -> str:
         errors = ", ".join(f"{series} {e:.1f}%" for series, e in first.errors.dropna().items())
         lines = [f"{title}: {first.period}", *first.lines]
         lines.append(f"Error, as a share of each series' peak: {errors}")
-    with writing_to(out) as scratch:
+    with writing_to(out, file) as scratch:
         write_figure(partial(draw, title), scratch / "fit.png", simulated)
         for stem, parts in tables.items():
             write_csv(stacked(parts) if settings.several else parts[name], scratch / f"{stem}.csv")

@@ -68,7 +68,7 @@ def run(
 
     forecasts = {name: result.forecast for name, result in results.items()}
     title, first = sources.title(results), next(iter(results.values()))
-    with writing_to(out) as ready:
+    with writing_to(out, file) as ready:
         for stem, text in first.tables.items():
             header = text.partition("\n")[0] + "\n"
             with (ready / f"{stem}.csv").open("w", encoding="utf-8", newline="") as table:

@@ -47,7 +47,7 @@ def run(
     table = stacked({name: result.table for name, result in results.items()})
     extras = ["doubtful", "chance_growing"]
     table = table[[*table.columns.drop(extras), *extras]].assign(simulated=sources.simulated)
-    with writing_to(out) as ready:
+    with writing_to(out, file) as ready:
         write_csv(table, ready / "rt.csv", digits=5)
         draw = partial(rt_by_region, results) if len(results) > 1 else partial(rt_figure, first)
         write_figure(partial(draw, title), ready / "rt.png", sources.simulated)

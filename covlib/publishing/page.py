@@ -56,7 +56,7 @@ def run_chapter(
         data = "real"
     else:
         data = choose_data(given.get("data", data), files_of(chapter)).announce().data
-    with writing_to(Path(out)) as scratch:
+    with writing_to(Path(out), given.get("file")) as scratch:
         results = run_chapters({chapter: given}, data)[chapter]
         for file in results.glob("*.*"):
             shutil.copyfile(file, scratch / file.name)

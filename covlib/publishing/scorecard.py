@@ -39,6 +39,7 @@ def scorecard_values(claims: pd.DataFrame, titles: Mapping[str, str]) -> dict[st
     counts = claims["verdict"].value_counts()
     return {
         "claim_count": len(claims),
+        "repeat_count": int((claims["repeats"] == "yes").sum()),
         "tally": {verdict.replace(" ", "_"): int(counts.get(verdict, 0)) for verdict in VERDICTS},
         "tally_table": _tally(claims, titles),
         "headline_claims": "\n\n".join(

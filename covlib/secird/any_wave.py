@@ -72,11 +72,6 @@ class WaveFit(WindowFit):
     windows: pd.Series
     earlier_cases: float = 0.0  # what the reported total has over the model's own
 
-    def reproduction(self, parameters: Floats | None = None, at_end: bool = False) -> Floats:
-        """Those who died before the first day take no part in it."""
-        living = 1 - self.seed["deceased"] / self.parameters["population"].iloc[0]
-        return super().reproduction(parameters, at_end) * living
-
     @cached_property
     def sums(self) -> pd.DataFrame:
         """The model's four series, and its hospital, active and cases."""

@@ -76,7 +76,9 @@ class WindowFit(Result):
         value = dict(zip(self.model.parameter_names, np.moveaxis(steps, -1, 0), strict=True))
         # The paper's Rt counts the susceptible among the living, though its equations do not.
         value["population"] = value["population"] - state["deceased"]
-        return reproduction_number(self.model, state, value)
+        # Those who died before the first day take no part in it.
+        living = 1 - self.seed["deceased"] / self.parameters["population"].iloc[0]
+        return reproduction_number(self.model, state, value) * living
 
     @cached_property
     def states(self) -> pd.DataFrame:
