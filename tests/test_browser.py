@@ -48,16 +48,15 @@ def test_sliders_follow_python_and_answer_the_keyboard(site, visit, name):
         sliders, curves = explorer.get_by_role("slider").all(), explorer.locator("polyline.current")
         drawn = "lines => lines.map(line => line.getAttribute('points'))"
         explorer.scroll_into_view_if_needed()
-        first, numbers = curves.evaluate_all(drawn), explorer.evaluate("e => e.curves")
-        # The sample never fills its hospitals, so there more beds rightly do nothing. Nor does
-        # SIDARTHE's best fit to it come back in winter, so a step may move less than a pixel.
+        first = curves.evaluate_all(drawn)
         sample = page.locator("p.simulated").count() > 0
-        idle, faint = sample and name == "capacity", sample and name == "sidarthe"
-        for slider in sliders:
+        for place, slider in enumerate(sliders):
+            # The sample never fills its hospitals, and its best SIDARTHE fit never has the cases to
+            # start a closure. So there more beds, or more open days, rightly do nothing.
+            idle = sample and (name == "capacity" or (name, place) == ("sidarthe", 1))
             at_top = slider.input_value() == slider.get_attribute("max")
             slider.press("ArrowLeft" if at_top else "ArrowRight")
-            assert idle or explorer.evaluate("e => e.curves") != numbers
-            assert idle or faint or curves.evaluate_all(drawn) != first
+            assert idle or curves.evaluate_all(drawn) != first
             explorer.get_by_role("button", name="Reset").press("Enter")
             assert curves.evaluate_all(drawn) == first
         for case in json.loads(explorer.get_attribute("data-explorer"))["python"]:
