@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -90,7 +89,11 @@ def run(
 def _in_parallel(
     job: Callable[[Callable[[], Counts]], _Result], sources: Sources
 ) -> dict[str, _Result]:
-    workers = min(os.cpu_count() or 1, len(sources.readers) // 2, 8)
+    workers = min(len(sources.readers) // 2, 8)
+    if workers > 1:
+        import joblib  # one region does without it
+
+        workers = min(workers, joblib.cpu_count())
     if workers < 2:
         return for_each_region({name: partial(job, read) for name, read in sources.readers.items()})
     pool = ProcessPoolExecutor(workers)
