@@ -29,6 +29,7 @@ TITLES = {
 _STATE_TITLES = {"grave_at_home": "Gravely ill at home", "icu": "Intensive care"}
 
 
+@style.applied()
 def series_figure(
     outbreaks: Mapping[str, "Outbreak"],
     constructed: Collection[str] = (),
@@ -54,6 +55,7 @@ def series_figure(
     return _panels(title, {name: TITLES[name] for name in observed}, observed, constructed, curves)
 
 
+@style.applied()
 def compartment_figure(
     outbreaks: Mapping[str, "Outbreak"],
     constructed: Collection[str] = (),

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from covlib.ifr.posterior import IfrEstimate
 
 
+@style.applied()
 def age_figure(estimate: "IfrEstimate") -> Figure:
     """Draw the IFR of each age class on a logarithmic scale, under the prior's cap.
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from covlib.views import style
 
 
+@style.applied()
 def fit_figure(
     observed: pd.DataFrame, fitted: pd.DataFrame, band: pd.DataFrame, model: str, level: float
 ) -> Figure:

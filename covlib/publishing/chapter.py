@@ -26,7 +26,7 @@ from covlib.publishing.tables import write_csv
 from covlib.views.chart_values import chart_values, smallest_text
 from covlib.views.explorer import Explorer
 from covlib.views.raster import to_png
-from covlib.views.style import mark_simulated
+from covlib.views.style import SETTINGS, mark_simulated
 
 _NOTICES = {
     "invented": "The outbreak on this page is invented, so that its truth is known.",
@@ -37,6 +37,8 @@ _NOTICES = {
 
 class Chapter:
     """A running chapter. It settles which data are used and marks all that is simulated.
+
+    From then on, every figure of the notebook has the book's look.
 
     Parameters
     ----------
@@ -72,6 +74,7 @@ class Chapter:
         self._answers: dict[str, tuple[float, float]] = {}
         self._passed: dict[str, bool] = {}
         _use_one_blas_thread()
+        plt.rcParams.update(SETTINGS)
         if not self._results and (shell := get_ipython()):
             from covlib.publishing.exercises import SkipUntouchedStarters
 

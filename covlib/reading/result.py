@@ -120,15 +120,16 @@ class Counts(Result):
         """
         from covlib.views import style
 
-        figure, axes = style.small_multiples(list(self.series), columns=2)
-        doubtful = self.doubtful != ""
-        for name, axis in axes.items():
-            axis.plot(self.series[name], ".", ms=3)
-            axis.plot(self.series[name].where(doubtful[name]), "x", color=style.RED)
-            axis.set(ylabel="As reported" if name == "rate" else "Persons", ylim=(0, None))
-            style.date_axis(axis)
-        figure.supxlabel(style.date_label(self.series.index))
-        figure.suptitle(plain(self.name), parse_math=False)
+        with style.applied():
+            figure, axes = style.small_multiples(list(self.series), columns=2)
+            doubtful = self.doubtful != ""
+            for name, axis in axes.items():
+                axis.plot(self.series[name], ".", ms=3)
+                axis.plot(self.series[name].where(doubtful[name]), "x", color=style.RED)
+                axis.set(ylabel="As reported" if name == "rate" else "Persons", ylim=(0, None))
+                style.date_axis(axis)
+            figure.supxlabel(style.date_label(self.series.index))
+            figure.suptitle(plain(self.name), parse_math=False)
         return figure
 
     def _headline(self) -> str:

@@ -89,6 +89,7 @@ def draw_rt(axis: Axes, curves: Mapping[str, pd.Series], lockdown: bool = True) 
         style.mark_lockdown(axis, named=not axis.get_title("left"))
 
 
+@style.applied()
 def series_figure(
     observed: pd.DataFrame,
     curves: Mapping[str, pd.DataFrame],
@@ -119,6 +120,7 @@ def series_figure(
     return figure
 
 
+@style.applied()
 def rt_figure(
     curves: Mapping[str, pd.Series],
     bands: Mapping[str, pd.DataFrame] | None = None,
@@ -154,6 +156,7 @@ def rt_figure(
     return figure
 
 
+@style.applied()
 def areas_figure(
     curves: Mapping[str, Mapping[str, pd.Series]],
     label: str,
@@ -204,6 +207,7 @@ def areas_figure(
     return figure
 
 
+@style.applied()
 def summary_figure(
     title: str, observed: pd.DataFrame, trajectory: pd.DataFrame, rt: pd.Series
 ) -> Figure:
@@ -236,6 +240,7 @@ def summary_figure(
     return figure
 
 
+@style.applied()
 def regions_figure(tables: Mapping[str, pd.DataFrame], title: str) -> Figure:
     """Draw each region's Rt in a panel of its own.
 
@@ -260,6 +265,7 @@ def regions_figure(tables: Mapping[str, pd.DataFrame], title: str) -> Figure:
     return figure
 
 
+@style.applied()
 def what_if_figure(runs: Mapping[str, pd.DataFrame], title: str) -> Figure:
     """Draw wards, intensive care and deaths in each run, a panel a series.
 

@@ -41,6 +41,7 @@ def draw_marked_rt(axis: Axes, rt: pd.Series, marks: pd.DataFrame) -> None:
     style.date_axis(axis)
 
 
+@style.applied()
 def wave_figure(
     observed: pd.DataFrame,
     fitted: pd.DataFrame,

@@ -117,13 +117,14 @@ class Fits(Result):
         """The fitted series, a line a fit."""
         from covlib.views import style
 
-        titles = {"active": "Active cases", "icu": "In intensive care", "dead": "Dead"}
-        figure, axes = style.small_multiples(titles.values(), 1, width=style.CHART_WIDTH)
-        for name, axis in zip(titles, axes.values(), strict=True):
-            axis.plot(self.series(name), linewidth=0.8)
-            style.count_axis(axis)
-        figure.supxlabel(style.date_label(self.days))
-        figure.supylabel("Persons")
+        with style.applied():
+            titles = {"active": "Active cases", "icu": "In intensive care", "dead": "Dead"}
+            figure, axes = style.small_multiples(titles.values(), 1, width=style.CHART_WIDTH)
+            for name, axis in zip(titles, axes.values(), strict=True):
+                axis.plot(self.series(name), linewidth=0.8)
+                style.count_axis(axis)
+            figure.supxlabel(style.date_label(self.days))
+            figure.supylabel("Persons")
         return figure
 
     def select(self, which: Any) -> "Fits":

@@ -56,6 +56,7 @@ def draw_rt(axis: Axes, table: pd.DataFrame, colour: str = style.BLUE) -> None:
     axis.set_ylim(0, min(max(2, 1.1 * shown["rt_high"].max()), 1.5 * max(2, shown["rt"].max())))
 
 
+@style.applied()
 def rt_figure(estimate: "RtEstimate", title: str = "") -> Figure:
     """Rt above the counts that it was read from. `title` takes the place of the region's name."""
     day = estimate.latest
@@ -107,6 +108,7 @@ def draw_fan(axis: Axes, ahead: pd.DataFrame, origin: pd.Timestamp, now: float) 
     axis.plot(rows["median"], color=style.BLUE, label="middle forecast")
 
 
+@style.applied()
 def fan_figure(forecast: "Forecast", capacity: Mapping[str, float], title: str = "") -> Figure:
     """A fan for each target. `title` takes the place of the region's name."""
     targets = list(dict.fromkeys([*capacity, *forecast.targets]))
@@ -164,6 +166,7 @@ def _draw_outlook(axis: Axes, forecast: "Forecast", target: str, capacity: float
     style.label_lines(axis)
 
 
+@style.applied()
 def ranking_figure(regions: "Regions", ranges: pd.DataFrame, quantity: str) -> Figure:
     """A dot and a bar for each region, against a line at 1.
 

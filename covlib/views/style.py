@@ -1,8 +1,13 @@
-"""One look for every figure. Importing this module applies it."""
+"""One look for every figure.
+
+A `Chapter` applies it to its whole notebook. The library's own figures are drawn under `applied`,
+which leaves a user's Matplotlib settings as they were.
+"""
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -27,25 +32,35 @@ _TITLE_CHARACTERS = 54  # that fit on one line of a chart's title
 _LABEL_POINTS = 9.5
 _MARK_INCHES = 0.16  # the height of the line that marks simulated data
 
-mpl.rcParams.update(
-    {
-        "axes.formatter.limits": (-5, 9),  # millions are written out, with no 1e6 by the title
-        "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
-        "axes.spines.right": False,
-        "axes.spines.top": False,
-        "axes.titlelocation": "left",
-        "axes.titlesize": 10,
-        "axes.titley": 1.0,  # else a tenth of the drawing time goes into placing titles
-        "figure.constrained_layout.use": True,
-        "figure.figsize": (WIDTH, 3.6),
-        "figure.labelsize": 10,
-        "font.size": 9.5,
-        "image.cmap": HEAT,
-        "legend.frameon": False,
-        "lines.linewidth": 1.6,
-        "savefig.dpi": 150,
-    }
-)
+SETTINGS: dict[Any, Any] = {
+    "axes.formatter.limits": (-5, 9),  # millions are written out, with no 1e6 by the title
+    "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # else a tenth of the drawing time goes into placing titles
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (WIDTH, 3.6),
+    "figure.labelsize": 10,
+    "font.size": 9.5,
+    "image.cmap": HEAT,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "savefig.dpi": 150,
+}
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    """Use the book's look within a `with` block or a decorated function, and only there."""
+    # Not `rc_context`, which would also undo what Jupyter sets up for a session's first figure.
+    users = {name: mpl.rcParams[name] for name in SETTINGS}
+    mpl.rcParams.update(SETTINGS)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(users)
 
 
 def chart(

@@ -66,6 +66,7 @@ def mesh(axis):
     return (1.5, 0.5), "women young 2"
 
 
+@style.applied()
 def drawn(draw):
     figure, axis = style.chart("A finding")
     result = draw(axis)

@@ -1,6 +1,8 @@
 """Figures and explorers."""
 
 import io
+import subprocess
+import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +16,7 @@ from covlib.views.raster import to_png
 DAYS = pd.date_range("2020-03-01", periods=60)
 
 
+@style.applied()
 def test_the_quick_png_has_the_pixels_of_savefig():
     def drawn():
         figure, axes = style.small_multiples("abc", columns=2, height=0.9)
@@ -29,6 +32,34 @@ def test_the_quick_png_has_the_pixels_of_savefig():
     drawn().savefig(slow := io.BytesIO(), format="png")
     quick = io.BytesIO(to_png(drawn()))
     assert np.array_equal(*(Image.open(file).convert("RGB") for file in (quick, slow)))
+
+
+_PLOTS = """
+import io, matplotlib.pyplot as plt, covlib
+
+def pixels(figure):
+    figure.savefig(file := io.BytesIO(), format="raw", dpi=100)
+    return file.getvalue()
+
+plt.switch_backend("agg")
+plt.rcParams["lines.linewidth"] = 5
+users = dict(plt.rcParams)
+counts = covlib.load_bulletin("Umbria", data="sample")[["home", "ward", "icu", "dead"]][:90]
+fit = covlib.fit_secird(counts, covlib.paper_area("Umbria"))
+results = [fit, covlib.read_counts(counts), covlib.estimate_rt(counts), covlib.forecast(counts)]
+outside = [pixels(result.plot()) for result in results]
+assert dict(plt.rcParams) == users
+
+from covlib.publishing import Chapter
+Chapter("primer", "invented")
+assert plt.rcParams["lines.linewidth"] != 5
+assert [pixels(result.plot()) for result in results] == outside
+"""
+
+
+@pytest.mark.slow
+def test_a_plot_has_a_chapters_look_and_leaves_the_users_settings_alone():
+    subprocess.run([sys.executable, "-c", _PLOTS], check=True)
 
 
 @pytest.mark.parametrize("first", [0, 7, 56])

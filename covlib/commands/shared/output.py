@@ -77,14 +77,14 @@ def _write(pieces: Iterable[bytes], name: str, ready: Path, out: Path) -> None:
 def _png(draw: Callable[[], "Figure"], simulated: bool) -> bytes:
     import matplotlib.pyplot as plt
 
-    from covlib.views.style import mark_simulated
+    from covlib.views import style
 
     plt.switch_backend("agg")  # there may be no screen
-    with warnings.catch_warnings():
+    with style.applied(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure, image = draw(), io.BytesIO()
         if simulated:
-            mark_simulated(figure)
+            style.mark_simulated(figure)
         figure.savefig(image, format="png")
     plt.close(figure)
     return image.getvalue()
