@@ -18,6 +18,7 @@ from covlib.datasets.bulletin import load_bulletin
 from covlib.dates import as_day, spell
 from covlib.publishing.notebooks import defaults, read_notebook
 from covlib.publishing.region_plots import described_plot
+from covlib.publishing.wording import rough_count
 
 Part = dict[str, Any]  # `text`, and any of `brief`, `table` and `plots`
 _FITS = {"Reference": "the paper's fit", "Survey": "the survey fit"}
@@ -40,7 +41,7 @@ _JINJA = jinja2.Environment(undefined=jinja2.StrictUndefined)  # region.js shows
 _JINJA.filters.update(
     whole="{:z,.0f}".format,
     percent=lambda value, decimals=0: f"{value:z.{decimals}f}%",
-    rough=lambda value: f"{float(f'{round(value):.2g}'):z,.0f}",  # two digits, as in the chapter
+    rough=rough_count,
 )
 
 
