@@ -25,6 +25,7 @@ from covlib.datasets.areas import LOCKDOWN
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8A8A8A", "#262626"
 MUTED = "#666666"  # for text, which GREY would make too faint
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)  # in the order that lines take them
 HEAT = "cividis"
 WIDTH = 8.0  # inches, for a figure that is only read on a large screen
 CHART_WIDTH = 5.2  # inches; on a phone of 390 px, text of 9.5 pt is then over 9 px high
@@ -34,7 +35,7 @@ _MARK_INCHES = 0.16  # the height of the line that marks simulated data
 
 SETTINGS: dict[Any, Any] = {
     "axes.formatter.limits": (-5, 9),  # millions are written out, with no 1e6 by the title
-    "axes.prop_cycle": plt.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "axes.prop_cycle": plt.cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -240,18 +241,58 @@ def small_multiples(
     """
     names = list(titles)
     rows = math.ceil(len(names) / columns)
-    figure, grid = plt.subplots(
-        rows, columns, figsize=(width, height * rows + 0.6), sharex=True, squeeze=False, **options
-    )
-    axes = list(grid.flat)
-    for spare in axes[len(names) :]:
-        spare.remove()
-    for name, axis in zip(names, axes, strict=False):
-        axis.set_title(name, parse_math=False)
-    for lowest in axes[: len(names)][-columns:]:
-        lowest.tick_params(labelbottom=True)
+    size = (width, height * rows + 0.6)
+    figure, _ = plt.subplots(rows, columns, figsize=size, sharex=True, **options)
+    axes = _headed_panels(figure, names, columns)
     date_axis(axes[0], ticks=4 if columns > 2 else 7)
-    return figure, dict(zip(names, axes, strict=False))
+    return figure, dict(zip(names, axes, strict=True))
+
+
+def date_panels(
+    title: str,
+    headings: Iterable[str],
+    dates: Any,
+    columns: int = 3,
+    height: float = 1.0,
+    **options: Any,
+) -> tuple[Figure, list[Axes]]:
+    """Start a `chart` with a panel for each heading, on one axis of dates.
+
+    Parameters
+    ----------
+    title : str
+        The finding.
+    headings : iterable of str
+        One for each panel.
+    dates : sequence of dates
+        Those on the axis, which is labelled with their years.
+    columns, height, **options
+        As for `small_multiples`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : list of matplotlib.axes.Axes
+    """
+    names = list(headings)
+    rows = math.ceil(len(names) / columns)
+    figure, _ = chart(title, rows, columns, height * rows + 0.9, sharex=True, **options)
+    axes = _headed_panels(figure, names, columns, size=_LABEL_POINTS)
+    for lowest in axes[-columns:]:
+        lowest.set_xlabel(date_label(dates))
+    date_axis(axes[0], ticks=7 if columns == 1 else 4)
+    return figure, axes
+
+
+def _headed_panels(figure: Figure, headings: list[str], columns: int, **font: Any) -> list[Axes]:
+    """Keep a panel of the grid for each heading, with dates under the lowest of each column."""
+    for spare in figure.axes[len(headings) :]:
+        spare.remove()
+    for heading, axis in zip(headings, figure.axes, strict=True):
+        axis.set_title(heading, parse_math=False, **font)
+    for lowest in figure.axes[-columns:]:
+        lowest.tick_params(labelbottom=True)
+    return figure.axes
 
 
 def legend_above(figure: Figure) -> None:
@@ -262,13 +303,33 @@ def legend_above(figure: Figure) -> None:
     figure : matplotlib.figure.Figure
         With its lines drawn and labelled.
     """
+    entries = _legend_entries(figure)
+    place: Any = "outside upper center"
+    columns = len(entries) if len(entries) <= 4 else 3
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
+
+
+def legend_below(figure: Figure, **options: Any) -> None:
+    """Put one legend below panels that are too small for `label_lines`, with each label once.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        With its lines drawn and labelled.
+    **options
+        For `matplotlib.figure.Figure.legend`, such as `ncols=4` or another `loc`.
+    """
+    entries = _legend_entries(figure)
+    usual: dict[str, Any] = {"loc": "outside lower center", "ncols": 2, "markerscale": 2}
+    figure.legend(entries.values(), entries.keys(), **usual | options)
+
+
+def _legend_entries(figure: Figure) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    columns = len(entries) if len(entries) <= 4 else 3
-    place: Any = "outside upper center"
-    figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)
+    return entries
 
 
 def mark_simulated(figure: Figure) -> None:
