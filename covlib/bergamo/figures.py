@@ -96,7 +96,8 @@ def _panels(
                 counts[name], "o", color=style.INK, ms=2, mew=0.5, fillstyle=fill, label=label
             )
         for place, (label, table) in enumerate(curves.items()):
-            axis.plot(table[name], "--" if place else "-", color=style.PALETTE[place], label=label)
+            dashes, colour = "--" if place else "-", style.nth_colour(place)
+            axis.plot(table[name], dashes, color=colour, label=label)
         axis.set_title(heading)
         style.count_axis(axis)
     style.date_axis(axis, ticks=4)

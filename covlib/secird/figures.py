@@ -40,7 +40,7 @@ def draw_models(axis: Axes, curves: Mapping[str, pd.Series]) -> None:
         The curves by label. Their order sets their colours.
     """
     for index, (label, curve) in enumerate(curves.items()):
-        axis.plot(curve, _DASHES[index % len(_DASHES)], color=f"C{index}", label=label)
+        axis.plot(curve, _DASHES[index % len(_DASHES)], color=style.nth_colour(index), label=label)
 
 
 def draw_series(
@@ -144,7 +144,7 @@ def rt_figure(
     """
     figure, axis = style.chart(title)
     for index, (label, band) in enumerate((bands or {}).items()):
-        shading: dict[str, Any] = {"color": f"C{index}", "alpha": 0.25, "linewidth": 0}
+        shading: dict[str, Any] = {"color": style.nth_colour(index), "alpha": 0.25, "linewidth": 0}
         axis.fill_between(band.index, band["low"], band["high"], label=label, **shading)
     if bands:
         _add_key(axis)

@@ -27,7 +27,7 @@ def draw_ensembles(axis: Axes, ensembles: Mapping[str, pd.DataFrame]) -> None:
     """
     for index, (label, members) in enumerate(ensembles.items()):
         mean, sd = members.mean(axis="columns"), members.std(axis="columns")
-        colour = f"C{index}"
+        colour = style.nth_colour(index)
         axis.fill_between(members.index, mean - sd, mean + sd, color=colour, alpha=0.22, lw=0)
         axis.plot(members.iloc[:, -1], color=colour, label=label)
     axis.set_ylim(bottom=0)

@@ -64,6 +64,11 @@ def applied() -> Iterator[None]:
         mpl.rcParams.update(users)
 
 
+def nth_colour(index: int) -> str:
+    """The colour of a panel's line, from 0. Matplotlib's "C0" would follow the user's settings."""
+    return PALETTE[index % len(PALETTE)]
+
+
 def chart(
     title: str, rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
 ) -> tuple[Figure, Any]:
