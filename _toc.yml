@@ -46,8 +46,11 @@ parts:
   - caption: Manual, for look-up
     chapters:
       - file: manual/commands
+      - file: manual/formats
       - file: manual/parameters
+      - file: manual/methods
+      - file: manual/accuracy
+      - file: manual/speed
       - file: manual/claims
       - file: manual/api
       - file: manual/architecture
-      - file: manual/speed

@@ -1,14 +1,10 @@
-"""The parts of the manual that the build writes: API reference, parameters and commands' output."""
+"""The parts of the manual that the build writes: the API reference, parameters and columns."""
 
 import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from docutils import nodes
-from docutils.parsers.rst import Directive
+import pandas as pd
 
 from covlib.views.markdown import markdown_table
 
@@ -39,7 +35,6 @@ def setup(app: "Sphinx") -> dict[str, Any]:
     """Turn autodoc on here, so that a copy of the book with an older configuration has it too."""
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.napoleon")
-    app.add_directive("covlib", _CommandOutput)
     app.connect("config-inited", _configure)
     app.connect("autodoc-process-docstring", _keep_colons, priority=0)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
@@ -68,29 +63,14 @@ def parameter_table(notebook: "NotebookNode") -> str:
     return markdown_table(["Parameter", "Default", "Meaning"], rows)
 
 
-class _CommandOutput(Directive):
-    """The directive `{covlib} ARGUMENTS` runs that command beside the page and shows its output."""
-
-    required_arguments = 1
-    final_argument_whitespace = True
-
-    def run(self) -> list[nodes.Node]:
-        (arguments,) = self.arguments
-        done = subprocess.run(
-            [sys.executable, "-m", "covlib", *shlex.split(arguments)],
-            cwd=Path(self.state.document["source"]).parent,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-        )
-        if done.returncode:
-            raise self.error(f"covlib {arguments} failed: {done.stdout}")
-        # A table of many dates is shown by its two ends.
-        shown = re.sub(r"((?:\n\d{4}-.*){2})(?:\n\d{4}-.*)+(\n\d{4}-.*)", r"\1\n…\2", done.stdout)
-        return [
-            nodes.literal_block(text=f"covlib {arguments}", language="sh"),
-            nodes.literal_block(text=shown.rstrip(), language="text", classes=["command-output"]),
-        ]
+def column_table(results: Path) -> str:
+    """The tables that a chapter's run wrote and their columns, as Markdown in a fold."""
+    rows = [
+        (f"`{table.name}`", ", ".join(f"`{column}`" for column in pd.read_csv(table, nrows=0)))
+        for table in sorted(results.glob("*.csv"))
+    ]
+    listing = markdown_table(["Table", "Columns"], rows)
+    return f":::{{dropdown}} Its tables and their columns\n{listing}\n:::"
 
 
 def _keep_colons(_: "Sphinx", kind: str, *details: Any) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from covlib.datasets.sources import sources
 from covlib.files import PROJECT
-from covlib.publishing.manual import api_reference, parameter_table
+from covlib.publishing.manual import api_reference, column_table, parameter_table
 from covlib.publishing.scorecard import scorecard_values
 from covlib.publishing.tables import unguarded
 from covlib.views.markdown import markdown_table
@@ -61,6 +61,7 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         ),
         "api": api_reference(),
         "parameters": {name: parameter_table(book) for name, book in notebooks.items()},
+        "columns": {name: column_table(folder) for name, folder in results.items()},
         "data_sources": _source_table(),
         "versions": markdown_table(
             ["Software", "Version"],

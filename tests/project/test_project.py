@@ -79,6 +79,7 @@ def test_a_notebook_is_listed_documented_and_stored_without_outputs(path):
     assert not any(cell.get("outputs") for cell in notebook.cells)
     page = (PROJECT / "book" / "manual" / "parameters.md").read_text("utf-8")
     assert f"{{{{ parameters.{path.stem} }}}}" in page
+    assert f"{{{{ columns.{path.stem} }}}}" in page
     explained = re.findall(
         r"^\| `(\w+)` \| .* \| \S.* \|$", parameter_table(notebook), re.MULTILINE
     )
