@@ -10,7 +10,7 @@ import pandas as pd
 
 from covlib import fit_secird, load_bulletin, paper_area
 from covlib.datasets.reporting import add_reporting_noise
-from covlib.secird.ensemble import perturb
+from covlib.secird.scenarios import perturb
 
 area = paper_area("Veneto")
 fit = fit_secird(load_bulletin("Veneto", data="sample"), area)

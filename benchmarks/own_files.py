@@ -16,8 +16,8 @@ from covlib import read_counts
 from covlib.datasets.reporting import add_reporting_noise
 from covlib.reading.counts import read_regions
 from covlib.secird.any_wave import fit_wave
-from covlib.secird.bootstrap import rt_interval, smoothed_outbreak
 from covlib.secird.second_wave import true_second_wave
+from covlib.secird.uncertainty import rt_interval, smoothed_outbreak
 
 
 def waves(days):

@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from covlib import load_bulletin, paper_area
 from covlib.engine import symbolic
 from covlib.engine.solve import integrate
-from covlib.secird.beds import CAPACITY_END, paper_beds
+from covlib.secird.areas import CAPACITY_END, paper_beds
 from covlib.secird.capacity import bed_limits, fit_capacity
 from covlib.secird.variants import CAPACITY
 

@@ -9,8 +9,7 @@ import pandas as pd
 
 from covlib.dates import Day, as_day
 from covlib.errors import InputError
-from covlib.secird.ensemble import perturb
-from covlib.secird.scenarios import burden
+from covlib.secird.scenarios import burden, perturb
 from covlib.secird.variants import CAPACITY
 from covlib.secird.windows import Area, WindowFit, fit_opening, fit_windows, seen_as_cases
 

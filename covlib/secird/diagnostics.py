@@ -1,5 +1,7 @@
 """Where a fit to a user's counts should not be believed, in words and as marks on its Rt."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from covlib.reading.anomalies import doubtful_reports
@@ -34,7 +36,7 @@ def susceptible_share(fit: WaveFit) -> pd.Series:
     pandas.Series
         From 0 to 1, by date.
     """
-    return fit.states["susceptible"] / fit.parameters["population"].iloc[0]
+    return 1 - fit.infected
 
 
 def rt_marks(fit: WaveFit) -> pd.DataFrame:
@@ -70,7 +72,7 @@ def cautions(fit: WaveFit) -> list[str]:
     return [caution for kind in kinds for caution in kind(fit)]
 
 
-def _depletion(fit: WaveFit) -> list[str]:
+def _depletion(fit: WaveFit) -> Iterator[str]:
     left = susceptible_share(fit)
     undetected, population = fit.parameters[["undetected", "population"]].iloc[0]
     advice = (
@@ -78,33 +80,30 @@ def _depletion(fit: WaveFit) -> list[str]:
         f"{population:,.0f}), or fit a shorter period with --start and --end."
     )
     if left.min() < EXHAUSTED:
-        return [
+        yield (
             f"The model runs out of susceptibles: by {(left < EXHAUSTED).idxmax():%Y-%m-%d} it has "
             f"infected {1 - EXHAUSTED:.0%} of the population, and the fit collapses once too few "
             f"are left to supply the cases. {advice}"
-        ]
-    if left.min() < _DEPLETED:
-        return [
+        )
+    elif left.min() < _DEPLETED:
+        yield (
             f"The model infects {1 - left.min():.0%} of the population, so a lack of susceptibles "
             f"drives much of its decline. If that is too many: {advice}"
-        ]
-    return []
+        )
 
 
-def _poor_series(fit: WaveFit) -> list[str]:
+def _poor_series(fit: WaveFit) -> Iterator[str]:
     """A running total is judged by its rise, so that earlier waves do not flatter it."""
-    found = []
-    misses = fit.fitted - fit.observed
     for name, seen in fit.observed.items():
         size, what = (seen.max() - seen.min(), "rise") if name in TOTALS else (seen.max(), "peak")
-        error = (misses[name] ** 2).mean() ** 0.5
+        misses = fit.fitted[name] - seen
+        error = (misses**2).mean() ** 0.5
         if error > max(size * POOR_FIT_PCT / 100, _SMALLEST_MISS):
             share = f" ({error / size:.0%} of its {what})" if size else ""
-            found.append(
+            yield (
                 f"Poor fit of {name}: the typical miss is {error:,.0f} persons{share}, and the "
-                f"worst is on {misses[name].abs().idxmax():%Y-%m-%d}. {_likely_cause(fit, name)}"
+                f"worst is on {misses.abs().idxmax():%Y-%m-%d}. {_likely_cause(fit, name)}"
             )
-    return found
 
 
 def _likely_cause(fit: WaveFit, name: str) -> str:
@@ -124,29 +123,27 @@ def _likely_cause(fit: WaveFit, name: str) -> str:
     return "Look at the counts around that day; --mask leaves days out."
 
 
-def _marked_days(fit: WaveFit) -> list[str]:
-    return [
-        f"Rt is not to be trusted on {marked.sum()} of {len(marked)} days, first "
-        f"{marked.idxmax():%Y-%m-%d}: {MARKS[name]}."
-        for name, marked in rt_marks(fit).items()
-        if marked.any()
-    ]
+def _marked_days(fit: WaveFit) -> Iterator[str]:
+    for name, marked in fit.marks.items():
+        if marked.any():
+            days = f"{marked.sum()} of {len(marked)} days, first {marked.idxmax():%Y-%m-%d}"
+            yield f"Rt is not to be trusted on {days}: {MARKS[name]}."
 
 
-def _late_series(fit: WaveFit) -> list[str]:
+def _late_series(fit: WaveFit) -> Iterator[str]:
     pauses = long_pauses(fit.observed)
-    return [
-        f"There is no report of {name} on {paused.sum()} days up to "
-        f"{paused[::-1].idxmax():%Y-%m-%d}, so the fit rests on the other series there."
-        for name, paused in pauses.items()
-        if (paused & ~pauses.all(axis="columns")).any()
-    ]
+    for name, paused in pauses.items():
+        if (paused & ~pauses.all(axis="columns")).any():
+            yield (
+                f"There is no report of {name} on {paused.sum()} days up to "
+                f"{paused[::-1].idxmax():%Y-%m-%d}, so the fit rests on the other series there."
+            )
 
 
-def _undetermined(fit: WaveFit) -> list[str]:
+def _undetermined(fit: WaveFit) -> Iterator[str]:
     absent = [name for name in SECIRD.series if name not in fit.observed]
     if not absent:
-        return []
+        return
     stages = {STAGES[name] for name in fit.observed}
     free = free_bounds(fit.observed.columns)
     held = [name for name in (*SHARES, "icu_death_rate") if name not in free]
@@ -164,4 +161,4 @@ def _undetermined(fit: WaveFit) -> list[str]:
             " The number of infections rests on the held shares, and Rt is smoother and less "
             "sure of its dates, since what is seen comes long after infection."
         )
-    return [text]
+    yield text

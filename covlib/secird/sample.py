@@ -10,8 +10,30 @@ from covlib.secird.areas import published_area
 from covlib.secird.model import INCUBATION_DAYS, SECIRD
 from covlib.secird.windows import WindowFit
 
-_ESTIMATES = PROJECT / "data" / "estimates"
+ESTIMATES = PROJECT / "data" / "estimates"
 _SEED = 2020
+
+
+def stored_outbreak(steps: pd.DataFrame, seed: pd.Series, lead: float, last_day: str) -> WindowFit:
+    """Rebuild a fit from its parameters in `data/estimates`.
+
+    Parameters
+    ----------
+    steps : pandas.DataFrame
+        The parameters by date. Those that it lacks take the model's defaults.
+    seed, lead : pandas.Series, float
+        As in `WindowFit`.
+    last_day : str
+        To which the last step runs on.
+
+    Returns
+    -------
+    WindowFit
+        With no misfit, since it is the truth.
+    """
+    parameters = pd.DataFrame(SECIRD.parameter_array(steps), steps.index, SECIRD.parameter_names)
+    days = pd.date_range(steps.index[0], last_day, name="date")
+    return WindowFit(SECIRD, seed, lead, parameters, pd.Series(0.0, steps.index), days)
 
 
 def true_outbreaks() -> dict[str, WindowFit]:
@@ -22,24 +44,24 @@ def true_outbreaks() -> dict[str, WindowFit]:
     dict of str to WindowFit
         By area. Italy has none, because its sample is the sum of the others.
     """
-    frozen = pd.read_csv(_ESTIMATES / "secird_frozen.csv", index_col="region")
-    steps = pd.read_csv(_ESTIMATES / "secird_windows.csv", index_col=[0, 1], parse_dates=["date"])
+    frozen = pd.read_csv(ESTIMATES / "secird_frozen.csv", index_col="region")
+    steps = pd.read_csv(ESTIMATES / "secird_windows.csv", index_col=[0, 1], parse_dates=["date"])
     outbreaks = {}
     for region in published_areas().index.drop("Italy"):
         area = published_area(region)
         fitted = steps.loc[region].assign(**frozen.loc[region])
         given = fitted.assign(population=area.population, undetected=area.undetected)
-        values = SECIRD.parameter_array(given)
-        parameters = pd.DataFrame(values, given.index, SECIRD.parameter_names)
-        days = pd.date_range(given.index[0], PAPER_END, name="date")
-        squares = pd.Series(0.0, given.index)
-        seed = area.seed(SECIRD)
-        outbreaks[region] = WindowFit(SECIRD, seed, INCUBATION_DAYS, parameters, squares, days)
+        outbreaks[region] = stored_outbreak(given, area.seed(SECIRD), INCUBATION_DAYS, PAPER_END)
     return outbreaks
 
 
 def simulated_bulletin() -> pd.DataFrame:
     """Simulate a bulletin, by adding reporting noise to the `true_outbreaks`.
+
+    Each area's fitted model is replayed to 23 July 2020. Occupancy gets counting noise plus a 3%
+    error, running totals run a little ahead or behind, and errors linger from day to day
+    (correlation 0.7). Cases and recoveries are the model's own, so they exceed the real ones.
+    Swabs are a fixed multiple of cases.
 
     Returns
     -------
@@ -47,7 +69,7 @@ def simulated_bulletin() -> pd.DataFrame:
         The bulletin's columns by region and date, to the end of the SECIRD fits.
     """
     rng = np.random.default_rng(_SEED)
-    testing = pd.read_csv(_ESTIMATES / "rt_crossings.csv", index_col="region")
+    testing = pd.read_csv(ESTIMATES / "rt_crossings.csv", index_col="region")
     tables = {}
     for region, outbreak in true_outbreaks().items():
         truth = outbreak.trajectory.assign(recovered=outbreak.states["recovered_detected"])

@@ -13,7 +13,7 @@ import pandas as pd
 from covlib.dates import Day, as_day
 from covlib.engine.model import Floats
 from covlib.errors import InputError
-from covlib.secird.ensemble import perturb
+from covlib.secird.model import WINDOW_PARAMETERS
 from covlib.secird.variants import TESTING
 from covlib.secird.windows import WindowFit
 
@@ -23,6 +23,7 @@ PACES = {"fast": 0.02, "slow": 0.005}
 """The paper's daily falls of the undetected share, as parts of its first value."""
 FLOOR = 0.6
 """The undetected share below which the paper's testing does not go."""
+WIDEST_SPREAD = 1 / 9  # a share on its upper bound of 0.9 then reaches 1, and no more
 
 
 def with_testing(
@@ -78,6 +79,55 @@ def with_testing(
     parameters = pd.DataFrame(values, steps, model.parameter_names)
     seed = pd.Series(model.state_array(fit.seed), model.state_names)  # a new state starts empty
     return replace(fit, model=model, seed=seed, parameters=parameters)
+
+
+def perturb(fit: WindowFit, draws: int = 100, spread: float = 0.1, seed: int = 0) -> Floats:
+    """Draw the parameters of the paper's ensemble of perturbed runs.
+
+    Nothing is refitted, so the spread of the runs is no confidence band.
+
+    In each step the five window parameters are drawn uniformly within ±`spread` of their fitted
+    values, again and again until their product too is within ±`spread` of its own. As in the
+    authors' program, only the hospital share is kept inside its bounds.
+
+    Parameters
+    ----------
+    fit : WindowFit
+        A fit or a scenario.
+    draws : int
+        The number of perturbed members.
+    spread : float
+        The largest change, as a part of the fitted value. The paper's is 0.1.
+    seed : int
+        A fit and its scenarios get the same draws from the same seed.
+
+    Returns
+    -------
+    array of shape (draws + 1, steps, parameters)
+        For `WindowFit.replay` or `burden`. The last member is the fit itself, the nominal run.
+    """
+    if not (draws >= 1 and 0 < spread <= WIDEST_SPREAD):
+        raise InputError("An ensemble needs a draw, and a spread of 0 to 1/9 to keep shares ≤ 1.")
+    if isinstance(seed, int) and seed < 0:
+        raise InputError(f"The seed must not be negative, as {seed} is.")
+    fitted = fit.parameters[list(WINDOW_PARAMETERS)].to_numpy()
+    low, high = fitted * (1 - spread), fitted * (1 + spread)
+    bounded = WINDOW_PARAMETERS.index("hospital_share")
+    for limit in (low, high):
+        limit[:, bounded] = limit[:, bounded].clip(*fit.model.bounds["hospital_share"])
+
+    rng = np.random.default_rng(seed)
+    drawn = np.empty((draws, *fitted.shape))
+    # Rejection sampling. `member` and `step` list the pairs that still need a draw: at first, all.
+    member, step = np.indices(drawn.shape[:2]).reshape(2, -1)
+    while len(step):
+        drawn[member, step] = tried = rng.uniform(low[step], high[step])
+        refused = np.abs((tried / fitted[step]).prod(axis=-1) - 1) > spread
+        member, step = member[refused], step[refused]
+
+    members = np.tile(fit.parameters.to_numpy(), (draws + 1, 1, 1))
+    members[:draws, :, fit.parameters.columns.get_indexer(WINDOW_PARAMETERS)] = drawn
+    return members
 
 
 def burden(fit: WindowFit, members: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,9 +7,9 @@ from covlib.datasets.bulletin import load_bulletin
 from covlib.datasets.reporting import add_reporting_noise
 from covlib.dates import Day, as_day
 from covlib.errors import InputError
-from covlib.files import PROJECT
 from covlib.secird.areas import published_area
 from covlib.secird.model import SECIRD
+from covlib.secird.sample import ESTIMATES, stored_outbreak
 from covlib.secird.windows import WindowFit
 
 REGION, START, END = "Lombardia", "2020-09-01", "2021-01-31"
@@ -29,14 +29,10 @@ def true_second_wave(region: str = REGION) -> WindowFit:
     WindowFit
         Its `trajectory` and `rt` are the truth that an estimate from the sample should find.
     """
-    estimates = PROJECT / "data" / "estimates"
-    steps = pd.read_csv(estimates / "own_data_windows.csv", index_col=0, parse_dates=True)
-    shares = pd.read_csv(estimates / "own_data_first_state.csv", index_col=0)["share"]
+    steps = pd.read_csv(ESTIMATES / "own_data_windows.csv", index_col=0, parse_dates=True)
+    shares = pd.read_csv(ESTIMATES / "own_data_first_state.csv", index_col=0)["share"]
     population = published_area(region).population
-    values = SECIRD.parameter_array(steps.assign(population=population))
-    parameters = pd.DataFrame(values, steps.index, SECIRD.parameter_names)
-    days, squares = pd.date_range(START, END, name="date"), pd.Series(0.0, steps.index)
-    return WindowFit(SECIRD, shares * population, 1.0, parameters, squares, days)
+    return stored_outbreak(steps.assign(population=population), shares * population, 1.0, END)
 
 
 def load_second_wave(

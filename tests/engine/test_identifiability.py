@@ -9,7 +9,7 @@ from scipy.stats import norm
 from covlib import Flow, InputError, Model, Parameter, State, fit_secird, load_bulletin, paper_area
 from covlib.engine.profiles import Experiment, threshold
 from covlib.engine.solve import simulate
-from covlib.secird.identifiability import window_experiments
+from covlib.secird.uncertainty import window_experiments
 
 # Two taps fill `total`, and only the second fills `part`: a linear regression on time.
 TAPS = Model(

@@ -8,9 +8,9 @@ from covlib import InputError, fit_counts, load_bulletin, read_counts
 from covlib.commands.main import main
 from covlib.publishing.chapter import Chapter
 from covlib.secird.any_wave import fit_wave
-from covlib.secird.bootstrap import smoothed_outbreak
 from covlib.secird.diagnostics import cautions, rt_marks
 from covlib.secird.second_wave import load_second_wave, true_second_wave
+from covlib.secird.uncertainty import smoothed_outbreak
 
 POPULATION = 10_060_574
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from covlib import Flow, InputError, Model, State, load_bulletin, paper_area, simulate
 from covlib.engine.solve import integrate
-from covlib.secird.beds import CAPACITY_END, paper_beds, published_beds
+from covlib.secird.areas import CAPACITY_END, paper_beds, published_beds
 from covlib.secird.capacity import bed_limits, excess_deaths, fit_capacity, with_beds
 from covlib.secird.model import SECIRD
 from covlib.secird.scenarios import with_testing

@@ -7,7 +7,7 @@ import pytest
 from covlib import InputError, fit_secird, load_bulletin, paper_area
 from covlib.datasets.reporting import add_reporting_noise
 from covlib.reading.anomalies import running_total_anomalies
-from covlib.secird import bootstrap
+from covlib.secird import uncertainty
 from covlib.secird.sample import true_outbreaks
 from covlib.tracking.renewal import renewal_rt, serial_interval
 
@@ -47,17 +47,17 @@ def test_a_negative_count_is_no_incidence():
 def test_the_bootstrap_band_is_near_its_nominal_coverage():
     rng, covered = np.random.default_rng(7), []
     for region, outbreak in list(true_outbreaks().items())[::2]:
-        truth = bootstrap.smoothed_outbreak(outbreak)
+        truth = uncertainty.smoothed_outbreak(outbreak)
         reported = add_reporting_noise(truth.trajectory, rng, persistence=0)
         refit = partial(fit_secird, area=paper_area(region))
-        band = bootstrap.rt_interval(reported, refit(reported), refit, resamples=19)
+        band = uncertainty.rt_interval(reported, refit(reported), refit, resamples=19)
         covered.append(truth.rt.between(band["low"], band["high"]).mean())
     assert 0.85 <= np.mean(covered) <= 0.95
 
 
 def test_too_few_resamples_are_refused():
     with pytest.raises(InputError, match="at least 19"):
-        bootstrap.rt_interval(None, None, None, resamples=5)
+        uncertainty.rt_interval(None, None, None, resamples=5)
 
 
 def test_known_anomalies_of_the_bulletin_are_found(real_data):

@@ -8,9 +8,9 @@ import pytest
 from covlib import InputError, fit_secird, load_bulletin, paper_area
 from covlib.datasets.areas import published_areas
 from covlib.engine.fitting import least_squares, spread_starts
-from covlib.secird.ensemble import perturb
 from covlib.secird.model import SECIRD, WINDOW_PARAMETERS
 from covlib.secird.sample import true_outbreaks
+from covlib.secird.scenarios import perturb
 from covlib.secird.windows import first_below_one, fit_error
 
 STORED_AREAS = ["Italy", "Lombardia", "Veneto", "Emilia-Romagna", "Piemonte"]

@@ -1,4 +1,4 @@
-"""An interval for Rt from refitting resampled data."""
+"""How sure a moving-window fit is: a bootstrap of its Rt, and profiles of each window."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy.ndimage import gaussian_filter1d
 
+from covlib.engine.profiles import Experiment
 from covlib.errors import InputError
 from covlib.secird.model import WINDOW_PARAMETERS
 from covlib.secird.windows import WindowFit
@@ -114,3 +115,31 @@ def smoothed_outbreak(fit: WindowFit, days: float = 4.0) -> WindowFit:
     parameters, moving = fit.parameters.copy(), list(WINDOW_PARAMETERS)
     parameters[moving] = gaussian_filter1d(parameters[moving], days, axis=0, mode="nearest")
     return replace(fit, parameters=parameters)
+
+
+def window_experiments(fit: WindowFit, observed: pd.DataFrame) -> dict[pd.Timestamp, Experiment]:
+    """Turn each moving window of a fit into a problem of its own, whose profiles can be taken.
+
+    The five window parameters are unknown. The other parameters, and the state that the window
+    inherits from the day before, are held as fitted.
+
+    Parameters
+    ----------
+    fit : WindowFit
+        From `fit_secird`.
+    observed : pandas.DataFrame
+        The counts that it was fitted to.
+
+    Returns
+    -------
+    dict of pandas.Timestamp to Experiment
+        By the window's first day, with an error of one person in every count.
+    """
+    length = len(fit.days) - len(fit.parameters) + 1
+    daily = observed.reindex(index=fit.days, columns=list(fit.model.series)).astype(float)
+    bounds = {name: fit.model.bounds[name] for name in WINDOW_PARAMETERS}
+    values = fit.parameters.join(fit.states.shift(1)).iloc[1:]  # row 0 is the opening fit
+    return {
+        day: Experiment(fit.model, row.to_dict(), daily.loc[day:].iloc[:length], bounds)
+        for day, row in values.iterrows()
+    }
