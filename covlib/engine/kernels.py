@@ -8,12 +8,14 @@ slices and allocations. `values` is always a row of states followed by parameter
 
 import functools
 import math
+import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import caching
 from numba.extending import intrinsic, register_jitable
 
 from covlib.engine.model import Floats
@@ -42,7 +44,11 @@ def _entry(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         try:
             return compiled(*arguments)
-        except Exception:  # the loops raise nothing, and a damaged cache file raises many kinds
+        except Exception as error:
+            # A damaged file raises many kinds of error, so it is known by where they come from.
+            calls = traceback.extract_tb(error.__traceback__)
+            if caching.__file__ not in (each.filename for each in calls):
+                raise
             compiled.recompile()  # this empties the cache
             return compiled(*arguments)
 
