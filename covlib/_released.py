@@ -51,6 +51,7 @@ MOVED = {
     "datasets.serosurvey": "ifr.serosurvey",
     "datasets.spreadsheet": "reading.spreadsheet",
     "engine.cube": "sidarthe.search",
+    "modelling.figure": "modelling.result",
     "models.secird": "secird.model",
     "models.secird_variants": "secird.variants",
     "models.siat3he": "bergamo.model",

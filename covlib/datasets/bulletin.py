@@ -24,6 +24,11 @@ COLUMNS = {
 def load_bulletin(region: str, end: Day | None = PAPER_END, data: str = "auto") -> pd.DataFrame:
     """Load one area's daily COVID-19 counts, as the bulletin published them.
 
+    The sample replays each area's fitted SECIRD model to 23 July 2020. Occupancy gets counting
+    noise plus a 3% error, running totals run a little ahead or behind, and errors linger from day
+    to day (correlation 0.7). Cases and recoveries are the model's own, so they exceed the real
+    ones. Swabs are a fixed multiple of cases.
+
     Parameters
     ----------
     region : str

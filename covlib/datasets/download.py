@@ -1,4 +1,19 @@
-"""One download, which outlasts a busy server but gives up at once where there is no network."""
+"""One download, which outlasts a busy server but gives up at once where there is no network.
+
+The server is busy (429, 503 and the like), or the transfer breaks
+    It tries up to five times, after 1, 2, 4 and 8 seconds or as long as ``Retry-After`` asks, and
+    goes on from the last byte that arrived. If asked to wait over a minute, it stops and says how
+    long.
+The server is silent for ten seconds
+    The same, but it stops at the third silence.
+There is no network, or no connection within five seconds
+    It stops at once.
+The certificate is not trusted
+    It stops at once. Behind a proxy that inspects traffic, set ``REQUESTS_CA_BUNDLE`` to the
+    proxy's certificate.
+
+The files that did arrive stay in the cache, so the next run asks only for the rest.
+"""
 
 import sys
 import time

@@ -19,17 +19,26 @@ _WATCHED_SHARE = 0.02  # of the residents, who in the sample are patients of a r
 def load_influenza(data: str) -> pd.DataFrame:
     """New cases of influenza-like illness in a week, per 1,000 patients, from 2012 to 2025.
 
+    The patients are those of the doctors who reported. The rate is the file's own, because eight of
+    its counts and populations have lost their thousands. A week in which no doctor reported stands
+    in the file as a rate of 0 among 0 patients, and is read as missing.
+
+    In the sample every winter is one invented, bell-shaped wave with Poisson noise. Its date and
+    height vary by winter and by area, and every third winter comes about five weeks early or late.
+    Nothing in it is fitted to the real winters.
+
     Parameters
     ----------
     data : {"real", "sample"}
-        A chapter's choice of data. The sample's winters are invented.
+        A chapter's choice of data.
 
     Returns
     -------
     pandas.DataFrame
         A row for each week, dated by its Sunday, and a column for each area. Summers and other
         weeks without a report are NaN. "Italy" is the mean of the areas that reported, weighted
-        by their residents. `attrs["simulated"]` tells whether it is the sample.
+        by their residents, so it differs a little from the published national rate.
+        `attrs["simulated"]` tells whether it is the sample.
     """
     residents = published_areas()["population"].drop("Italy")
     rates = _simulated(residents) if data == "sample" else _observed()[residents.index]
@@ -41,7 +50,6 @@ def load_influenza(data: str) -> pd.DataFrame:
 
 
 def _observed() -> pd.DataFrame:
-    # A week in which no doctor reported stands in the file as a rate of 0 among 0 patients.
     rows = pd.read_csv(fetch("influnet")).query("population > 0")
     rows["date"] = pd.to_datetime(rows["year_week"] + "-7", format="%G-%V-%u")  # ISO weeks
     rates = rows.pivot(index="date", columns="region", values="incidence")

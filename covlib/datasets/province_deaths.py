@@ -27,6 +27,10 @@ _CURVE = {"usual_deaths": 30.0, "winter_rise": 0.1, "excess": 3e3, "peak_day": 8
 def load_province_deaths(province: str, data: str) -> pd.DataFrame:
     """Load a province's daily deaths from all causes, 2015 to 2020.
 
+    ISTAT's R file takes seconds to read, so it is parsed once and cached as CSV. Its age bands are
+    added up, and a missing row is read as zero. In the sample, six provinces and the rest of Italy
+    each have Poisson noise around a seasonal baseline and one fitted wave.
+
     Parameters
     ----------
     province : str

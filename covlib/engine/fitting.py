@@ -83,7 +83,7 @@ def least_squares(
     data = observed.to_numpy(float)
     missing = np.isnan(data)
     problem = kernels.Problem(
-        stepper(model).address,
+        stepper(model),
         float(max_step),
         np.array([lead] + [1.0] * (length - 1), float),
         np.ascontiguousarray(np.concatenate([np.where(missing, 0.0, data), known], axis=1)),

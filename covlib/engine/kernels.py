@@ -4,6 +4,11 @@ They take the stepper's address, so that they are compiled once for all models a
 They share a file because numba's cache does not notice a change to a function in another one.
 They are plain loops on arrays that the caller provides, since numba takes seconds to compile
 slices and allocations. `values` is always a row of states followed by parameters.
+
+The search is Levenberg-Marquardt's, in the logarithms of the unknowns and within their bounds.
+With r the residuals, J their slopes and λ the damping, each move d solves
+
+    (JᵀJ + λ |r|² I) d = -Jᵀ r.
 """
 
 import functools
@@ -19,9 +24,9 @@ from numba.core import caching
 from numba.extending import intrinsic, register_jitable
 
 from covlib.engine.model import Floats
+from covlib.errors import InputError
 
 LANES = 8  # one vector holds a point and its five or so finite differences
-NO_SUCH_SET, BAD_DURATION = 1, 2
 
 _DIFFERENCE = 1e-7  # in a logarithm
 _LONGEST_MOVE = 1.5  # in a logarithm
@@ -29,6 +34,7 @@ _SAME_POINT = 1e-2  # in a logarithm: a search this near a better result would e
 _TOLERANCE = 1e-9  # on the relative fall of the sum of squares
 _MODEST = 1e-3  # a move that promises less of a relative fall
 _MOST_ITERATIONS = 200
+_BAD_DURATION = "Durations must be finite and not negative, and the step positive."
 
 # With nothing allocated, there are no references to count.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -144,18 +150,12 @@ def integrate(
     schedule: Any,
     max_step: float,
     states: Floats,
-) -> int:
-    """Fill each member's `states` from the first of them, or return what is wrong.
+) -> None:
+    """Fill each member's `states` from the first of them.
 
-    NumPy's checks would take longer than a short solve.
+    The arguments are checked here, since NumPy would take longer over that than over a short solve.
     """
     members, _, state_count = states.shape
-    for segment in range(len(schedule)):
-        if not 0 <= schedule[segment] < parameters.shape[1]:
-            return NO_SUCH_SET
-        for member in range(members):
-            if not (0 <= durations[member, segment] < np.inf and max_step > 0):
-                return BAD_DURATION
     for first in range(0, members, LANES):
         used = min(LANES, members - first)
         for lane in range(used):
@@ -163,7 +163,11 @@ def integrate(
                 grid[state, lane] = states[first + lane, 0, state]
         for segment in range(len(schedule)):
             chosen, longest = schedule[segment], 0.0
+            if not 0 <= chosen < parameters.shape[1]:
+                raise InputError("The schedule picks a set of parameters that does not exist.")
             for lane in range(used):
+                if not (0 <= durations[first + lane, segment] < np.inf and max_step > 0):
+                    raise InputError(_BAD_DURATION)
                 longest = max(longest, durations[first + lane, segment])
             steps = _step_count(longest, max_step)
             for lane in range(LANES):
@@ -176,7 +180,6 @@ def integrate(
             for lane in range(used):
                 for state in range(state_count):
                     states[first + lane, segment + 1, state] = grid[state, lane]
-    return 0
 
 
 @_inner

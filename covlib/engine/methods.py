@@ -1,8 +1,13 @@
 """The two methods of integration, written out for one model: Runge-Kutta, and RODAS if it is stiff.
 
+Runge-Kutta is the classical method of order 4, with fixed steps.
+
 RODAS is an adaptive Rosenbrock method of order 4, from Hairer and Wanner, Solving Ordinary
-Differential Equations II, doi:10.1007/978-3-642-05221-7. All lanes take the same steps, so that
-the difference between two of them is as smooth as with fixed steps.
+Differential Equations II, doi:10.1007/978-3-642-05221-7. SymPy writes out the exact Jacobian and
+its sparse factorisation. All lanes take the same steps, so that the difference between two of them
+is as smooth as with fixed steps. Members of an ensemble therefore affect each other, within the
+tolerance. If that cannot be met, every lane becomes NaN: `simulate` then raises an error, and a
+fit discards the point.
 """
 
 import itertools
@@ -15,7 +20,7 @@ import sympy as sp
 
 from covlib.engine import symbolic
 from covlib.engine.lanes import Code, Lanes
-from covlib.engine.model import Model
+from covlib.engine.model import CLOCK, Model
 
 # What each stage adds to the point and to the right-hand side, in multiples of the earlier ones.
 # fmt: off
@@ -58,7 +63,7 @@ class _System:
     """A model's equations, on the states, parameters and step length that `work` holds."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.code = model, Code()
+        self.code, self.has_clock = Code(), CLOCK in model.states[-1:]
         names = [*model.state_names, *model.parameter_names]
         symbols = sp.symbols(f"x:{len(names)}", seq=True, real=True)
         real = dict(zip(map(sp.Symbol, names), symbols, strict=True))
@@ -73,6 +78,15 @@ class _System:
             factors = [fixed if part == varying else 0 for fixed, part in split]
             for i, factor in enumerate(symbolic.derivatives(model, factors).values()):
                 self.slopes[i] += self._hoist(factor) * self._hoist(varying)
+
+    def _time(self, clock: Lanes) -> Lanes:
+        """The time that the rates see: the clock, kept just off both ends of this call's span.
+
+        A jump at either end then cannot reach into the span, and the method keeps its accuracy.
+        """
+        start = self.start[-1]
+        end = start + self.code.steps * self.step
+        return clock.at_most(end - symbolic.TIME_MARGIN).at_least(start + symbolic.TIME_MARGIN)
 
     def _hoist(self, formula: Any) -> Any:
         """Name each part that holds no state, so that it is computed once, before the steps."""
@@ -93,6 +107,8 @@ class _System:
         shared, reduced = sp.cse(list(formulas), sp.numbered_symbols("shared", real=True))
 
         def at(point: _Row) -> _Row:
+            if self.has_clock:
+                point = [*point[:-1], self._time(point[-1])]
             known = self.given | dict(zip(self.states, point, strict=True))
             for name, formula in shared:
                 known[name] = self.code.evaluate(formula, known)

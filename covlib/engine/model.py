@@ -1,7 +1,6 @@
 """The declaration of a compartmental model."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from covlib.engine.clock import CLOCK, DAY, TIME
 from covlib.errors import InputError, unknown_name
 
 Floats = NDArray[np.float64]
@@ -115,7 +113,14 @@ class Flow:
     source, target : str or None
         The states' names. None is outside the model, as for births.
     rate : str
-        Persons a day, as a SymPy formula of the model's names and the time `t` in days.
+        Persons a day, as a SymPy formula of the model's names and the time `t` in days since
+        day 0. It is evaluated as Python, so take it only from a source that you trust.
+
+    Notes
+    -----
+    ``Piecewise((contact, t < 30), (locked, True))`` is a lockdown. Such a jump must fall on a whole
+    day, which cannot be fitted. To fit the day, let the rate change smoothly, as with
+    ``(1 + tanh(t - day)) / 2``.
 
     Examples
     --------
@@ -128,7 +133,11 @@ class Flow:
     rate: str
 
 
+CLOCK = State("t", meaning="Days since day 0")
+"""The state that `Model.with_clock` adds, since the solvers know only states and parameters."""
+
 _Named = TypeVar("_Named", bound=State | Parameter | Definition)
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,9 +179,8 @@ class Model:
     stiff: bool = False
 
     def __post_init__(self) -> None:
-        names = [*self.state_names, *self.parameter_names, *(d.name for d in self.definitions)]
-        for name, count in Counter(names).items():
-            if count > 1:
+        for name in self.names:
+            if (count := self.names.count(name)) > 1:
                 raise InputError(f"Model {self.name!r} declares {name!r} {count} times.")
         used = [end for flow in self.flows for end in (flow.source, flow.target) if end]
         used += [state for members in self.series.values() for state in members]
@@ -239,12 +247,7 @@ class Model:
         """
         from covlib.engine.sbml import to_sbml
 
-        model = self
-        if self.uses_time:  # a state that grows by one a day
-            model = self.extended(self.name, [State("t")], flows=[Flow(None, "t", "1")])
-        return to_sbml(
-            model, {} if initial is None else initial, {} if parameters is None else parameters
-        )
+        return to_sbml(self.with_clock, initial, parameters)
 
     def __repr__(self) -> str:
         sizes = len(self.states), len(self.parameters), len(self.flows)
@@ -264,28 +267,31 @@ class Model:
         return [parameter.name for parameter in self.parameters]
 
     @property
+    def names(self) -> list[str]:
+        """All that the model declares: its states, parameters and definitions."""
+        return [*self.state_names, *self.parameter_names, *(d.name for d in self.definitions)]
+
+    @property
     def bounds(self) -> dict[str, tuple[float, float]]:
         return {p.name: p.bounds for p in self.parameters if p.bounds}
 
     @property
     def uses_time(self) -> bool:
         """Whether a formula holds the time `t`. A name that the model declares is not the time."""
-        declared = [*self.state_names, *self.parameter_names, *(d.name for d in self.definitions)]
         formulas = [flow.rate for flow in self.flows] + [d.formula for d in self.definitions]
-        return "t" not in declared and any(re.search(r"\bt\b", str(f)) for f in formulas)
+        return "t" not in self.names and any(re.search(r"\bt\b", str(f)) for f in formulas)
 
     @cached_property
     def with_clock(self) -> "Model":
-        """The model with `t` defined as `covlib.engine.clock` explains, if it has a use for `t`."""
+        """The model with `t` as a last state that grows by one a day, if it has a use for `t`."""
         if not self.uses_time:
             return self
-        return replace(
-            self,
-            states=(*self.states, State(CLOCK)),
-            parameters=(*self.parameters, Parameter(DAY, value=0.0)),
-            flows=(*self.flows, Flow(None, CLOCK, "1")),
-            definitions=(Definition("t", TIME), *self.definitions),
-        )
+        return self.extended(self.name, [CLOCK], flows=[Flow(None, CLOCK.name, "1")])
+
+    def split(self, values: Mapping[str, _Value]) -> tuple[dict[str, _Value], dict[str, _Value]]:
+        """The model's states and its parameters, out of one mapping that holds them all."""
+        states = {name: values[name] for name in self.state_names}
+        return states, {name: values[name] for name in self.parameter_names}
 
     def state_array(self, values: Values) -> Floats:
         """Named states as an array whose last axis is in declared order. Unnamed ones are 0."""

@@ -10,16 +10,16 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.stats import chi2
 
-from covlib.engine.clock import DAY
 from covlib.engine.fitting import least_squares
 from covlib.engine.model import Floats, Model
+from covlib.engine.ranges import find_edge
 from covlib.engine.solve import MAX_STEP, integrate
 from covlib.errors import InputError, unknown_name
 
 _NUDGE = 1e-5  # in a logarithm; balances rounding against curvature in a central difference
+_EDGE_SHARE = 1e-3  # of the distance to an end of an interval: how closely that end is found
 _SMALLEST_NOISE = 1.0  # persons; a series of zeros is fitted exactly but not known exactly
 
 
@@ -87,8 +87,7 @@ class Experiment:
     @cached_property
     def misfit(self) -> float:
         """χ²: the sum of squared residuals, each in units of its noise."""
-        misses = (self.predict(self.values) - self.observed.to_numpy(float)) / self.noise
-        return float(np.nansum(misses**2))
+        return float(np.nansum(self.misses(self.values) ** 2))
 
     def fit(self, starts: ArrayLike = ()) -> "Experiment":
         """The best fit found from the present values and from each row of `starts`."""
@@ -127,18 +126,15 @@ class Experiment:
         The values must be a best fit, and the profile is taken to cross once a side.
         """
         lowest, highest = self._limits(name)
-        height, estimate = threshold(level) ** 0.5, self.values[name]
+        limit, estimate = threshold(level), self.values[name]
 
         @cache
-        def excess(logarithm: float) -> float:  # the root of a parabola is a line: few steps
-            rise = self.rise(name, estimate * np.exp(logarithm)) if logarithm else 0
-            return np.clip(rise, 0, 1e12) ** 0.5 - height
+        def rise_at(log_ratio: float) -> float:
+            return self.rise(name, estimate * np.exp(log_ratio)) if log_ratio else 0
 
         def end(bound: float) -> float:
-            reach = np.log(bound / estimate)
-            if excess(reach) <= 0:
-                return bound
-            return estimate * np.exp(brentq(excess, 0, reach, xtol=1e-9, rtol=1e-3))
+            edge = find_edge(rise_at, limit, [0, np.log(bound / estimate)], 1e-9, _EDGE_SHARE)
+            return bound if edge is None else estimate * np.exp(edge)
 
         return end(lowest), end(highest)
 
@@ -160,43 +156,28 @@ class Experiment:
         size = len(self.bounds)
         factors = np.exp(_NUDGE * np.stack([np.eye(size), -np.eye(size)], axis=1))
         nudged = {name: self.values[name] * f for name, f in zip(self.bounds, factors, strict=True)}
-        above, below = self.predict({**self.values, **nudged}) / self.noise
-        slopes = ((above - below) / (2 * _NUDGE))[:, self.observed.notna().to_numpy()]
+        above, below = self.misses({**self.values, **nudged})
+        slopes = (above - below) / (2 * _NUDGE)
         # Rows of zeros keep every direction, even with fewer data than unknowns.
         padded = np.vstack([slopes.T, np.zeros((size, size))])
         _, lengths, moves = np.linalg.svd(padded, full_matrices=False)
         return lengths[-1] / slopes.shape[1] ** 0.5, pd.Series(moves[-1], list(self.bounds))
 
-    def _limits(self, name: str) -> tuple[float, float]:
-        if name not in self.bounds:
-            raise unknown_name("fitted quantity", name, self.bounds)
-        return self.bounds[name]
-
-    def _split(self, values: Mapping[str, ArrayLike]) -> list[dict[str, ArrayLike]]:
-        groups = self.model.state_names, self.model.parameter_names
-        return [{name: values[name] for name in group} for group in groups]
-
-    @cached_property
-    def _day_numbers(self) -> Floats | None:
-        """For a model with a clock, the day that leads up to each row."""
-        if DAY not in self.model.parameter_names:
-            return None
-        return np.maximum(np.arange(len(self.observed)) + self.lead - 1, 0)
+    def misses(self, values: Mapping[str, ArrayLike]) -> Floats:
+        """The residual of each count in units of its noise, for any values: (..., counts)."""
+        counts = self.observed.to_numpy(float)
+        return ((self.predict(values) - counts) / self.noise)[..., ~np.isnan(counts)]
 
     def predict(self, values: Mapping[str, ArrayLike]) -> Floats:
         """The model's counts for other values, which may be arrays: (..., days, columns)."""
-        initial, parameters = self._split(values)
-        sets = self.model.parameter_array(parameters)[..., np.newaxis, :]
-        if self._day_numbers is not None:
-            sets = sets.repeat(len(self.observed), axis=-2)
-            sets[..., self.model.parameter_names.index(DAY)] = self._day_numbers
+        initial, parameters = self.model.split(values)
         states = integrate(
             self.model,
             self.model.state_array(initial),
-            sets,
-            np.r_[self.lead, np.ones(len(self.observed) - 1)],
-            np.zeros(len(self.observed)) if self._day_numbers is None else None,
-            self.max_step,
+            self.model.parameter_array(parameters)[..., np.newaxis, :],
+            durations=np.r_[self.lead, np.ones(len(self.observed) - 1)],
+            schedule=np.zeros(len(self.observed)),
+            max_step=self.max_step,
         )
         for name, restarts in self.restarts.items():
             count = states[..., self.model.state_names.index(name)]
@@ -204,16 +185,18 @@ class Experiment:
             count[..., 1:] -= count[..., since]
         return states[..., 1:, :] @ self.model.series_matrix(list(self.observed)).T
 
+    def _limits(self, name: str) -> tuple[float, float]:
+        if name not in self.bounds:
+            raise unknown_name("fitted quantity", name, self.bounds)
+        return self.bounds[name]
+
     def _solve(
         self,
         values: Mapping[str, float],
         bounds: Mapping[str, tuple[float, float]],
         starts: ArrayLike,
     ) -> tuple[dict[str, float], float]:
-        initial, parameters = self._split(values)
-        daily = self.restarts
-        if self._day_numbers is not None:
-            daily = daily.reindex(self.observed.index).assign(**{DAY: self._day_numbers})
+        initial, parameters = self.model.split(values)
         best = least_squares(
             self.model,
             initial,
@@ -224,7 +207,7 @@ class Experiment:
             starts=starts,
             weights=1 / np.asarray(self.noise),
             max_step=self.max_step,
-            daily=None if daily.empty else daily,
+            daily=None if self.restarts.empty else self.restarts,
         )
         found = zip([*initial, *parameters], [*best.states[0], *best.parameters[0]], strict=True)
         return dict(found), best.squares[0]

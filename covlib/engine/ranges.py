@@ -9,6 +9,7 @@ and the data allow every v for which P(v) ≤ (1 + rise) · min P.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ STRICT_RISE = 0.005
 """A rule ten times as strict, shown beside the book's to tell how much the choice matters."""
 
 _EDGE_PRECISION = 0.01  # of the gap between the two values of the grid that enclose an edge
+_STEEPEST = 1e12  # a higher rise, or a fit that failed, counts as this much
 _MOST_ROUNDS = 3  # of looking for the edges, which move if a better fit turns up meanwhile
 
 
@@ -51,11 +53,6 @@ class Profile:
     def rises(self) -> pd.Series:
         """How much worse than the best each fit is, as a share: 0.02 is 2% worse."""
         return (self.misfits / self.least - 1).rename("rise")
-
-    @property
-    def best(self) -> Any:
-        """The fit with the lowest misfit."""
-        return self.fits[self.misfits.idxmin()]
 
     def interval(self, rise: float = ALLOWED_RISE) -> tuple[float, float]:
         """Give the lowest and the highest value that the data allow.
@@ -155,37 +152,60 @@ def profile(
     if not 0 < min(least, *misfits.values()) < np.inf:
         raise InputError("A profile needs a best fit whose misfit is finite and above zero.")
 
+    def rise_at(value: float) -> float:
+        return misfit_at(value) / least - 1
+
+    grid.sort()
     for _ in range(_MOST_ROUNDS):
         least = min(least, *misfits.values())
         for rise in rises:
-            _find_edges(misfit_at, sorted(grid), least, rise, precision)
+            # The edges lie just outside the lowest and the highest value that is allowed.
+            if allowed := [place for place, value in enumerate(grid) if rise_at(value) <= rise]:
+                find_edge(rise_at, rise, grid[allowed[0] :: -1], precision)
+                find_edge(rise_at, rise, grid[allowed[-1] :], precision)
         if min(misfits.values()) >= least:
             break
     in_order = pd.Series(misfits, name="misfit").sort_index()
     return Profile(dict(sorted(fits.items())), in_order, min(least, in_order.min()))
 
 
-def _find_edges(
-    misfit_at: Callable[[float], float],
-    grid: list[float],
-    least: float,
-    rise: float,
-    precision: float | None,
-) -> None:
-    """Close in on the limit just outside the lowest and the highest value that is allowed."""
+def find_edge(
+    rise_at: Callable[[float], float],
+    limit: float,
+    stops: Iterable[float],
+    precision: float | None = None,
+    share: float = 1e-15,
+) -> float | None:
+    """Walk outwards along a profile until it rises past a limit, and find where it does.
+
+    Parameters
+    ----------
+    rise_at : callable
+        How much worse than the best the fit at a value is. It should remember its answers.
+    limit : float
+        The highest rise that is allowed.
+    stops : iterable of float
+        The values to try, from one that is allowed outwards.
+    precision : float, optional
+        How closely to find the edge. By default, a hundredth of the gap between two stops.
+    share : float
+        A further error that is allowed, as a share of the edge's value.
+
+    Returns
+    -------
+    float or None
+        The edge, or None if even the last stop is allowed.
+    """
 
     def excess(value: float) -> float:
         # A profile is nearly a parabola. Its square root is nearly a line, which takes few steps.
-        worse = np.clip(misfit_at(value) / least - 1, 0, 1e6 * rise)
-        return float(np.sqrt(worse) - np.sqrt(rise))
+        return min(max(rise_at(value), 0), _STEEPEST) ** 0.5 - limit**0.5
 
-    allowed = [place for place, value in enumerate(grid) if excess(value) <= 0]
-    if not allowed:
-        return
-    for inside, outside in ((allowed[0], allowed[0] - 1), (allowed[-1], allowed[-1] + 1)):
-        if 0 <= outside < len(grid):
-            gap = abs(grid[outside] - grid[inside])
-            brentq(excess, grid[inside], grid[outside], xtol=precision or _EDGE_PRECISION * gap)
+    for inside, outside in pairwise(stops):
+        if excess(outside) > 0:
+            precision = precision or _EDGE_PRECISION * abs(outside - inside)
+            return float(brentq(excess, inside, outside, xtol=precision, rtol=share))
+    return None
 
 
 def holding(

@@ -1,9 +1,10 @@
 """A model's flows as SBML, which libroadrunner, COPASI and other simulators read."""
 
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import jinja2
 import sympy as sp
 
 from covlib.engine import symbolic
@@ -12,7 +13,7 @@ from covlib.errors import InputError
 if TYPE_CHECKING:
     from covlib.engine.model import Model, Values
 
-# SymPy's own MathML printer writes elements that SBML does not allow.
+_TEMPLATE = Path(__file__).with_name("sbml.xml")
 _OPERATORS = {
     "Add": "plus", "Mul": "times", "Pow": "power", "log": "ln", "Abs": "abs",
     "And": "and", "Or": "or", "Not": "not", "Min": "min", "Max": "max",
@@ -21,72 +22,41 @@ _OPERATORS = {
 }  # fmt: skip
 
 
-def to_sbml(model: "Model", initial: "Values", parameters: "Values") -> str:
+def to_sbml(model: "Model", initial: "Values | None", parameters: "Values | None") -> str:
+    """Fill in `sbml.xml`. `Model.to_sbml` explains the arguments."""
     for name in (*model.state_names, *model.parameter_names):
         if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             raise InputError(f"SBML allows only English letters, digits and _ in a name: {name!r}.")
     unset = {p.name: float("nan") for p in model.parameters if p.value is None}
-    amounts = model.state_array(initial)
-    values = model.parameter_array({**unset, **dict(parameters.items())})
+    amounts = model.state_array({} if initial is None else initial)
+    values = model.parameter_array(unset if parameters is None else {**unset, **parameters})
     if amounts.ndim > 1 or values.ndim > 1:
         raise InputError("SBML takes one value for each state and parameter.")
 
-    namespace = "http://www.sbml.org/sbml/level3/version2/core"
-    root = Element("sbml", xmlns=namespace, level="3", version="2")
-    body = SubElement(root, "model", name=model.name)
-    # The ids that we add begin with _, as none of the model's does.
-    _listed(body, "Compartments", "compartment", [{"id": "_area", "size": 1, "constant": "true"}])
-    kind = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
-    species = [
-        {"id": state.name, "name": state.meaning, "compartment": "_area", "initialAmount": amount}
-        | kind
-        for state, amount in zip(model.states, amounts, strict=True)
-    ]
-    _listed(body, "Species", "species", species)
-    constants = [
-        {"id": p.name, "name": p.meaning, "value": str(value).replace("nan", "NaN")}
-        | {"constant": "true"}
-        for p, value in zip(model.parameters, values, strict=True)
-    ]
-    _listed(body, "Parameters", "parameter", constants)
-    reactions = SubElement(body, "listOfReactions")
-    for number, rate in enumerate(symbolic.expanded_rates(model)):
-        flow = model.flows[number]
-        reaction = SubElement(reactions, "reaction", id=f"_flow{number}", reversible="false")
-        for side, state in (("Reactants", flow.source), ("Products", flow.target)):
-            ends = [{"species": state, "stoichiometry": 1, "constant": "true"}] if state else []
-            _listed(reaction, side, "speciesReference", ends)
-        used = {symbol.name for symbol in rate.free_symbols} - {flow.source, flow.target}
-        others = [{"species": name} for name in model.state_names if name in used]
-        _listed(reaction, "Modifiers", "modifierSpeciesReference", others)
-        law = SubElement(reaction, "kineticLaw")
-        _write(SubElement(law, "math", xmlns="http://www.w3.org/1998/Math/MathML"), rate)
-    indent(root)
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode")
+    reactions = []
+    for flow, rate in zip(model.flows, symbolic.expanded_rates(model), strict=True):
+        # A modifier is a state that sets the rate, but that the flow neither leaves nor enters.
+        others = {symbol.name for symbol in rate.free_symbols} - {flow.source, flow.target}
+        modifiers = [name for name in model.state_names if name in others]
+        reactions.append((flow, modifiers, _mathml(rate)))
+    template = jinja2.Template(_TEMPLATE.read_text("utf-8"), autoescape=True)
+    return template.render(model=model, amounts=amounts, values=values, reactions=reactions)
 
 
-def _listed(parent: Element, plural: str, tag: str, items: list[dict[str, Any]]) -> None:
-    if items:
-        group = SubElement(parent, f"listOf{plural}")
-        for item in items:
-            SubElement(group, tag, {key: str(value) for key, value in item.items() if value != ""})
-
-
-def _write(parent: Element, expression: Any) -> None:
+def _mathml(expression: Any) -> str:
+    """SymPy's own MathML printer writes elements that SBML does not allow."""
     if expression.is_Symbol:
-        SubElement(parent, "ci").text = expression.name
-    elif expression.is_number:
-        SubElement(parent, "cn").text = repr(float(expression))
-    elif expression.is_Piecewise:
-        cases = SubElement(parent, "piecewise")
-        for value, condition in expression.args:
-            case = SubElement(cases, "otherwise" if condition is sp.true else "piece")
-            for part in (value,) if condition is sp.true else (value, condition):
-                _write(case, part)
-    elif operator := _OPERATORS.get(type(expression).__name__):
-        application = SubElement(parent, "apply")
-        SubElement(application, operator)
-        for part in expression.args:
-            _write(application, part)
-    else:
-        raise InputError(f"SBML has no way to write {expression}.")
+        return f"<ci>{expression.name}</ci>"
+    if expression.is_number:
+        return f"<cn>{float(expression)!r}</cn>"
+    if expression.is_Piecewise:
+        return f"<piecewise>{''.join(_case(*case) for case in expression.args)}</piecewise>"
+    if operator := _OPERATORS.get(type(expression).__name__):
+        return f"<apply><{operator}/>{''.join(map(_mathml, expression.args))}</apply>"
+    raise InputError(f"SBML has no way to write {expression}.")
+
+
+def _case(value: Any, condition: Any) -> str:
+    if condition is sp.true:
+        return f"<otherwise>{_mathml(value)}</otherwise>"
+    return f"<piece>{_mathml(value)}{_mathml(condition)}</piece>"

@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from covlib.engine import kernels
-from covlib.engine.clock import DAY
 from covlib.engine.model import Floats, Model, Values
 from covlib.engine.stepper import stepper
 from covlib.errors import InputError
@@ -17,10 +16,6 @@ MAX_STEP = 0.25
 """The usual step of the solvers, in days. It is enough for rates up to about 1 a day."""
 _STEADY = 1e-6  # of a state's largest value: less than one person in a region
 _MOST_HALVINGS = 10  # to 20 seconds; a model that needs less is stiff
-_FAULTS = {
-    kernels.NO_SUCH_SET: "The schedule picks a set of parameters that does not exist.",
-    kernels.BAD_DURATION: "Durations must be finite and not negative, and the step positive.",
-}
 
 
 def integrate(
@@ -70,8 +65,8 @@ def integrate(
 
     states = np.empty((*members, len(order) + 1, len(model.states)))
     states[..., 0, :] = initial
-    fault = kernels.integrate(
-        stepper(model).address,
+    kernels.integrate(
+        stepper(model),
         kernels.new_grid(len(model.states) + len(model.parameters)),
         by_member(parameters, *parameters.shape[-2:]),
         by_member(durations, len(order)),
@@ -79,13 +74,14 @@ def integrate(
         float(max_step),
         states.reshape(math.prod(members), *states.shape[-2:]),
     )
-    if fault:
-        raise InputError(_FAULTS[fault])
     return states
 
 
 def simulate(model: Model, initial: Values, parameters: Values, days: int) -> pd.DataFrame:
     """Run a model forward, halving the solver's step until the result is steady.
+
+    Steady means that no state moves by more than a millionth of its peak. A model with a sharp
+    switch or very fast rates should be declared with `stiff=True`.
 
     Parameters
     ----------
@@ -117,9 +113,7 @@ def simulate(model: Model, initial: Values, parameters: Values, days: int) -> pd
     sets = np.atleast_2d(model.parameter_array(parameters))
     if len(sets) not in (1, days):
         raise InputError(f"A parameter has {len(sets)} values for {days} days.")
-    daily = np.broadcast_to(sets, (days, sets.shape[1])).copy()
-    if DAY in model.parameter_names:
-        daily[:, model.parameter_names.index(DAY)] = range(days)
+    daily = np.broadcast_to(sets, (days, sets.shape[1]))
     coarse = integrate(model, start, daily)
     for halvings in range(1, _MOST_HALVINGS + 1):
         fine = integrate(model, start, daily, max_step=MAX_STEP / 2**halvings)

@@ -1,10 +1,13 @@
 """A model's stepper, `advance(work, steps)`, as machine code for this processor.
 
 It works on one buffer of rows, each `LANES` wide: the states, the parameters and the step length.
-A lane is an independent run, and one vector instruction advances them all.
+A lane is an independent run, and one vector instruction advances them all. The runs are members of
+an ensemble, or a point and its finite differences.
+
+The code is stored under a hash of the equations, the generator and the processor, so a known model
+loads without SymPy.
 """
 
-from dataclasses import dataclass
 from functools import cache
 
 import llvmlite.binding as llvm
@@ -16,17 +19,16 @@ from covlib.engine.model import Model
 from covlib.engine.stored import stored
 from covlib.errors import InputError
 
-
-@dataclass(frozen=True)
-class Stepper:
-    address: int
-    owner: llvm.ExecutionEngine  # frees the code when it goes
+_ENGINES: list[llvm.ExecutionEngine] = []  # each would free its code if it were dropped
 
 
 @cache
 @global_compiler_lock  # LLVM's state is shared with numba, and is not safe in threads
-def stepper(model: Model) -> Stepper:
-    """Compiled once and stored. `NUMBA_CPU_NAME` chooses another processor, as for the kernels."""
+def stepper(model: Model) -> int:
+    """The address of the model's `advance`, which is compiled once and stored.
+
+    `NUMBA_CPU_NAME` chooses another processor, as it does for the kernels.
+    """
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     settings = vars(numba.config)
@@ -52,4 +54,5 @@ def stepper(model: Model) -> Stepper:
     engine = llvm.create_mcjit_compiler(parsed(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return Stepper(engine.get_function_address("advance"), engine)
+    _ENGINES.append(engine)
+    return int(engine.get_function_address("advance"))

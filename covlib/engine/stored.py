@@ -5,12 +5,9 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from covlib.engine.model import CLOCK, Model
 from covlib.files import cache_folder
-
-if TYPE_CHECKING:
-    from covlib.engine.model import Model
 
 _GENERATOR = [
     Path(__file__).with_name(f"{name}.py")
@@ -18,13 +15,13 @@ _GENERATOR = [
 ]
 
 
-def stored(model: "Model", kind: str, generate: Callable[[], bytes]) -> bytes:
+def stored(model: Model, kind: str, generate: Callable[[], bytes]) -> bytes:
     """What `generate` gave for these equations, this `kind` and this text of the generator.
 
     A file begins with the hash of the rest, so a damaged one is generated again and never run.
     """
     equations = (
-        [(state.name, state.infected) for state in model.states],
+        [(state.name, state.infected, state == CLOCK) for state in model.states],
         model.parameter_names,
         [(each.name, str(each.formula)) for each in model.definitions],
         [(flow.source, flow.target, str(flow.rate)) for flow in model.flows],

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, Any
 import lazy_loader
 import numpy as np
 
-from covlib.engine.clock import CLOCK, DAY
 from covlib.engine.stored import stored
 from covlib.errors import InputError, unknown_name
 
@@ -26,13 +25,17 @@ if TYPE_CHECKING:
 else:
     sp = lazy_loader.load("sympy")
 
+TIME_MARGIN = 1e-8
+"""Days by which `t` keeps off the ends of its day: far below any step, and far above rounding.
+
+So a rate that switches at `t < 30` has one value throughout each day.
+"""
 _VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 
 
 def parse(model: Model, formula: str) -> sp.Expr:
     """A formula in the model's names, which win over SymPy's own (`gamma`, `S`, `E`, `I`)."""
-    names = [*model.state_names, *model.parameter_names, *(d.name for d in model.definitions)]
-    names += ["t"] if model.uses_time else []
+    names = model.with_clock.names
     for name in _VARIABLE.findall(str(formula)):
         if name not in (*names, "True"):  # True ends a Piecewise
             raise unknown_name("name", name, names)
@@ -152,9 +155,8 @@ def reproduction_number(model: Model, states: Values, parameters: Values) -> Flo
     3.0
     """
     if model.uses_time:
-        states = dict(states.items())
-        states[CLOCK] = time = states.pop("t", 0.0)
-        model, parameters = model.with_clock, {**dict(parameters.items()), DAY: time}
+        model, states = model.with_clock, dict(states.items())
+        states["t"] = np.add(states.get("t", 0), TIME_MARGIN)
     state, parameter = model.state_array(states), model.parameter_array(parameters)
     entries = _matrix_entries(model)(*np.moveaxis(state, -1, 0), *np.moveaxis(parameter, -1, 0))
     shape = np.broadcast_shapes(state.shape[:-1], parameter.shape[:-1])
@@ -173,10 +175,8 @@ def switching_names(model: Model) -> set[str]:
 
 
 def as_function(model: Model, formula: str) -> Callable[[Mapping[str, Any]], Any]:
-    """A formula as a function of every state and parameter by name, at the time 0."""
+    """A formula as a function of every state and parameter by name, and of `t` if it is used."""
     expression = parse(model, formula).xreplace(definitions(model))
-    if model.uses_time:
-        expression = expression.subs(sp.Symbol("t"), 0)
     symbols = list(expression.free_symbols)
     function = sp.lambdify(symbols, expression, dummify=True, docstring_limit=0)
     return lambda values: function(*(values[str(symbol)] for symbol in symbols))

@@ -11,7 +11,6 @@ from scipy import stats
 from scipy.optimize import nnls
 
 from covlib.engine import symbolic
-from covlib.engine.clock import CLOCK, DAY
 from covlib.engine.fitting import spread_starts
 from covlib.engine.model import Floats, Model
 from covlib.engine.profiles import Experiment, threshold
@@ -71,6 +70,14 @@ def fit_model(
     ModelFit
         The estimates with their intervals, the fitted curves, and notes on what is in doubt.
 
+    Notes
+    -----
+    - A count of a flow covers the days since the last report, so weekly counts work. After a
+      missing report it covers the usual number of days. One from before day 0 is left out.
+      ``"-> ward"`` is every flow into that state.
+    - A fitted initial state is added to the others, not taken from the susceptible.
+    - The noise is Poisson's, plus as much more as each series' residuals show.
+
     Examples
     --------
     >>> import pandas as pd
@@ -89,8 +96,9 @@ def fit_model(
     values = _first_values(model, limits, initial, parameters)
     if model.uses_time:
         _refuse_fitted_switch(model, limits)
-        values |= {CLOCK: 0.0, DAY: 0.0}
-    counting, restarts = with_series(model.with_clock, counts, series or {})
+    counting, restarts = with_series(model, counts, series or {})
+    counting = counting.with_clock
+    values = dict.fromkeys(counting.state_names, 0.0) | values  # the counters and the clock too
     for counter, begun in restarts.notna().cummax().items():
         # A count from before day 0 has nothing in the model to match it.
         counts.loc[~begun, [c for c in counts if counter in counting.series[c]]] = np.nan
@@ -101,7 +109,6 @@ def fit_model(
         )
 
     nearby = counts.rolling(7, center=True, min_periods=1).mean().fillna(0).to_numpy()
-    values |= dict.fromkeys(restarts, 0.0)
     first = Experiment(counting, values, counts, limits, np.sqrt(nearby + 1), 0.0, restarts)
     points = [{}, *(dict(zip(limits, row, strict=True)) for row in _scatter(limits, starts, seed))]
     best = _steady_fit(first, points)

@@ -1,6 +1,6 @@
 """What `fit_model` found, and what it could not."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from covlib.engine import symbolic
 from covlib.engine.model import Model
 from covlib.engine.profiles import Experiment, threshold
 from covlib.engine.solve import simulate
-from covlib.modelling.uncertainty import Interval, Uncertainty
+from covlib.modelling.uncertainty import Interval, Quantity, linear_band, profile_interval
 from covlib.results import Result
 
 if TYPE_CHECKING:
@@ -24,7 +24,10 @@ _NOISE_TERMS = 3  # fitted to each series: its excess variance is a + b·mean + 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelFit(Result):
-    """A fitted model. Its intervals take the model as right and the counts' errors as independent.
+    """A fitted model.
+
+    Its intervals are by profile likelihood, with the fitted noise held. They take the model and
+    every value that was not fitted as right, and the counts' errors as independent.
 
     `agreeing` of the `starts` searches ended at the best fit.
     """
@@ -46,7 +49,7 @@ class ModelFit(Result):
         firm = [row.identifiable and not self._leans(row) for row in table.itertuples()]
         return table[["estimate", "low", "high"]].assign(identified=firm)
 
-    def interval(self, quantity: str | Callable[[Mapping[str, Any]], Any]) -> Interval:
+    def interval(self, quantity: str | Quantity) -> Interval:
         """Give anything that follows from the fit a profile-likelihood interval.
 
         Parameters
@@ -61,12 +64,11 @@ class ModelFit(Result):
         Interval
             A named tuple of `estimate`, `low`, `high` and `identified`, at the fit's `level`.
         """
-        if callable(quantity):
-            return self._uncertainty.interval(quantity)
-        declared = [*self._best.values, *(each.name for each in self.model.definitions)]
-        if quantity == "R0" and quantity not in declared:
-            return self._uncertainty.interval(self._first_reproduction_number)
-        return self._uncertainty.interval(symbolic.as_function(self.model, quantity))
+        if quantity == "R0" and quantity not in self.model.names:
+            quantity = self._first_reproduction_number
+        elif not callable(quantity):
+            quantity = symbolic.as_function(self.model, quantity)
+        return profile_interval(self._best, threshold(self._profile_level), quantity)
 
     @cached_property
     def band(self) -> pd.DataFrame:
@@ -75,7 +77,7 @@ class ModelFit(Result):
         It is for the fitted curve, from a linear approximation. Single counts scatter more widely.
         """
         shown = self.trajectory.notna()
-        low, high = self._uncertainty.band()
+        low, high = linear_band(self._best, threshold(self._profile_level))
         ends = {"low": low.where(shown), "high": high.where(shown)}
         return pd.concat(ends, axis="columns", sort=False)
 
@@ -126,7 +128,11 @@ class ModelFit(Result):
 
     @property
     def notes(self) -> list[str]:
-        """In plain words: what is not identified, and any reason to doubt the rest."""
+        """In plain words: what is not identified, and any reason to doubt the rest.
+
+        They name each unknown whose interval reaches a bound or leans on another's, a best fit that
+        only one start found, and misses that come in runs.
+        """
         notes = []
         for name, _, low, high, identified in self.estimates.itertuples():
             lowest, highest = self._best.bounds[name]
@@ -153,18 +159,33 @@ class ModelFit(Result):
 
     def plot(self) -> "Figure":
         """A panel for each series, with its counts, the fitted curve and its `band`."""
-        from covlib.modelling.figure import fit_figure
+        from covlib.views import style
 
-        return fit_figure(self.observed, self.trajectory, self.band, self.model.name, self.level)
-
-    @cached_property
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._best, threshold(self._profile_level))
+        band = f"a {100 * self.level:g}% band for the fitted curve"
+        title = f"The {self.model.name} model, with {band}"
+        observed, fitted, rows = self.observed, self.trajectory, self.observed.shape[1]
+        with style.applied():
+            height = 2.2 * rows + 0.6
+            figure, axes = style.chart(title, rows, height=height, sharex=True, squeeze=False)
+            for name, axis in zip(observed, axes.flat, strict=True):
+                axis.plot(observed[name].dropna(), ".", color=style.INK, ms=4, label="counted")
+                axis.plot(fitted[name].dropna(), label="fitted")
+                low, high = (self.band[end][name].dropna() for end in ("low", "high"))
+                axis.fill_between(low.index, low, high, color=style.BLUE, alpha=0.25, linewidth=0)
+                axis.set_title(name, parse_math=False)
+                # The band of an unknown that the data leave open would flatten the counts.
+                top = 1.3 * max(observed[name].max(), fitted[name].max(), 1)
+                axis.set(ylabel="Persons", ylim=(0, top))
+                style.count_axis(axis)
+                style.label_lines(axis)
+            axis.set_xlabel("Day")
+            if isinstance(observed.index, pd.DatetimeIndex):
+                style.date_axis(axis)
+                axis.set_xlabel(style.date_label(observed.index))
+        return figure
 
     def _first_reproduction_number(self, values: Mapping[str, Any]) -> Any:
-        states = {name: values[name] for name in self.model.state_names}
-        parameters = {name: values[name] for name in self.model.parameter_names}
-        return symbolic.reproduction_number(self.model, states, parameters)
+        return symbolic.reproduction_number(self.model, *self.model.split(values))
 
     def _leans(self, row: tuple) -> bool:
         """Whether the interval would reach twice as far if the others' bounds were wider."""

@@ -4,22 +4,26 @@ Throughout, θ holds the logarithms of the unknowns, and r(θ) the residuals in 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from covlib.engine import ranges
 from covlib.engine.model import Floats
 from covlib.engine.profiles import Experiment
+from covlib.engine.ranges import find_edge, holding
 from covlib.errors import InputError
+
+Quantity = Callable[[Mapping[str, Any]], Any]  # of all parameters and initial states, by name
 
 _NUDGE = 1e-6  # in a logarithm, for finite differences
 _SLACK = 0.01  # of a quantity's standard error; a held value is then missed by 1e-4 of its distance
-_MOST_WIDENINGS = 12  # each reaches three times as far, so half a million times in all
+_PRECISION = 0.002  # of that error: how closely an end is found
+# Where to look for an end, in multiples of its distance by the linear approximation: a little
+# beyond it, and then three times as far each time.
+_STOPS = np.r_[0, 1.25 * 3 ** np.arange(12)]
 _ON_BOUND = 1e-3  # in a logarithm
 
 
@@ -32,91 +36,76 @@ class Interval(NamedTuple):
     identified: bool
 
 
-@dataclass(frozen=True)
-class Uncertainty:
-    """The surroundings of a best fit, out to where χ² = Σ r² has risen by `threshold`."""
+def profile_interval(best: Experiment, threshold: float, quantity: Quantity) -> Interval:
+    """The values of a quantity at which χ² = Σ r² lies within `threshold` of the best fit's."""
+    centre, limits = _centre(best), _limits(best)
+    measured, residuals = _of_logarithms(best, quantity), _of_logarithms(best, best.misses)
+    estimate = float(measured(centre))
+    gradient = _slopes(measured, centre)
+    error = float(np.sqrt(gradient @ _covariance(best) @ gradient))
+    if not np.isfinite([estimate, error]).all():
+        raise InputError("That quantity is not a finite number at the best fit.")
+    if error == 0:  # it depends on nothing that was fitted
+        return Interval(estimate, estimate, estimate, True)
 
-    best: Experiment
-    threshold: float
+    points = {estimate: centre}  # the best θ for each value that was tried
 
-    def interval(self, quantity: Callable[[Mapping[str, Any]], Any]) -> Interval:
-        """The profile-likelihood interval of a function of the model's values."""
+    @cache
+    def rise_at(value: float) -> float:
+        """It is steep where the bounds keep the quantity from reaching the value."""
+        if value == estimate:
+            return 0
+        held = holding(residuals, measured, value, _SLACK * error)
+        start = points[min(points, key=lambda tried: abs(tried - value))].clip(*limits)
+        found = least_squares(held, start, partial(_slopes, held), limits)
+        points[value] = found.x
+        return 2 * found.cost - best.misfit
 
-        def measured(points: Floats) -> Floats:
-            return np.broadcast_to(quantity(self._values(points)), points.shape[:-1])
+    reaches = _STOPS * error * threshold**0.5
+    edges = [
+        find_edge(rise_at, threshold, stops, _PRECISION * error)
+        for stops in (estimate - reaches, estimate + reaches)
+    ]
+    allowed = [value for value in points if rise_at(value) <= threshold]
+    low, high = float(min(allowed)), float(max(allowed))
+    room = min(np.abs(points[end] - limits).min() for end in (low, high))
+    return Interval(estimate, low, high, bool(room > _ON_BOUND and None not in edges))
 
-        estimate = float(measured(self._centre))
-        gradient = _slopes(measured, self._centre)
-        error = float(np.sqrt(gradient @ self._covariance @ gradient))
-        if not np.isfinite([estimate, error]).all():
-            raise InputError("That quantity is not a finite number at the best fit.")
-        if error == 0:  # it depends on nothing that was fitted
-            return Interval(estimate, estimate, estimate, True)
 
-        known: dict[float, tuple[Floats, float]] = {estimate: (self._centre, 1.0)}
+def linear_band(best: Experiment, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each day's interval for the model's mean μ, from var(ln μ) = gᵀ Σ g with g = ∂ln μ/∂θ."""
+    means = best.predicted
+    slopes = _slopes(_of_logarithms(best, best.predict), _centre(best))
+    variances = np.einsum("dsi,ij,dsj->ds", slopes, _covariance(best), slopes)
+    factor = np.exp(np.sqrt(threshold * variances) / means.where(means > 0, np.inf))
+    return means / factor, means * factor
 
-        def refit(value: float, nearby: Floats) -> tuple[Floats, float]:
-            if value not in known:
-                held = ranges.holding(self._residuals, measured, value, _SLACK * error)
-                known[value] = self._search(held, nearby)
-            return known[value]
 
-        # The misfit is 1 at the best fit, so its rise as a share is the rise in χ².
-        reach = 1.25 * error * self.threshold**0.5
-        values = [estimate - reach, estimate, estimate + reach]
-        for _ in range(_MOST_WIDENINGS):
-            curve = ranges.profile(
-                refit, values, around=estimate, rises=[self.threshold], precision=error / 500
-            )
-            low, high = curve.interval(self.threshold)
-            open_ends = [end for end in (low, high) if end in (min(values), max(values))]
-            if not open_ends:
-                break
-            values += [estimate + 3 * (end - estimate) for end in open_ends]
-        room = [np.abs(curve.fits[end] - self._limits).min() for end in (low, high)]
-        return Interval(estimate, low, high, bool(min(room) > _ON_BOUND and not open_ends))
+def _centre(best: Experiment) -> Floats:
+    return np.log([best.values[name] for name in best.bounds])
 
-    def band(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Each day's interval for the model's mean μ, from var(ln μ) = gᵀ Σ g with g = ∂ln μ/∂θ."""
-        means = self.best.predicted
-        slopes = _slopes(lambda points: self.best.predict(self._values(points)), self._centre)
-        variances = np.einsum("dsi,ij,dsj->ds", slopes, self._covariance, slopes)
-        factor = np.exp(np.sqrt(self.threshold * variances) / means.where(means > 0, np.inf))
-        return means / factor, means * factor
 
-    @cached_property
-    def _centre(self) -> Floats:
-        return np.log([self.best.values[name] for name in self.best.bounds])
+def _limits(best: Experiment) -> Floats:
+    return np.log(list(best.bounds.values())).T
 
-    @cached_property
-    def _limits(self) -> Floats:
-        return np.log(list(self.best.bounds.values())).T
 
-    @cached_property
-    def _covariance(self) -> Floats:
-        """Σ = (JᵀJ)⁻¹ for the Jacobian J of r. Where the data say nothing, the bounds limit it."""
-        jacobian = _slopes(self._residuals, self._centre)
-        widths = self._limits[1] - self._limits[0]
-        return np.linalg.inv(jacobian.T @ jacobian + np.diag(12 / widths**2))  # a uniform's 1/var
+def _covariance(best: Experiment) -> Floats:
+    """Σ = (JᵀJ)⁻¹ for the Jacobian J of r. Where the data say nothing, the bounds limit it."""
+    jacobian = _slopes(_of_logarithms(best, best.misses), _centre(best))
+    widths = np.ptp(_limits(best), axis=0)
+    return np.linalg.inv(jacobian.T @ jacobian + np.diag(12 / widths**2))  # a uniform's 1/var
 
-    @cached_property
-    def _counts(self) -> Floats:
-        return self.best.observed.to_numpy(float)
 
-    def _values(self, points: Floats) -> dict[str, Any]:
-        unknowns = np.moveaxis(np.exp(points), -1, 0)
-        return {**self.best.values, **dict(zip(self.best.bounds, unknowns, strict=True))}
+def _of_logarithms(best: Experiment, function: Quantity) -> Callable[[Floats], Floats]:
+    """A function of the values by name, as a function of θ. It also takes a row a point."""
 
-    def _residuals(self, points: Floats) -> Floats:
-        misses = (self.best.predict(self._values(points)) - self._counts) / self.best.noise
-        return misses[..., ~np.isnan(self._counts)]
+    def at(points: Floats) -> Floats:
+        unknowns = dict(zip(best.bounds, np.exp(points).T, strict=True))
+        found = function({**best.values, **unknowns})
+        # A quantity that depends on no unknown gives one number for all the rows.
+        return found if np.ndim(found) else np.full(points.shape[:-1], found)
 
-    def _search(self, held: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, float]:
-        """The best point, and 1 + its rise in χ². Out of the bounds' reach it rises steeply."""
-        found = least_squares(
-            held, start.clip(*self._limits), lambda point: _slopes(held, point), self._limits
-        )
-        return found.x, 1 + max(2 * found.cost - self.best.misfit, 0)
+    return at
 
 
 def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:

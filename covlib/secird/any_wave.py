@@ -2,6 +2,53 @@
 
 Unlike the paper's procedure it may start in mid-epidemic, takes whichever series there are at
 whatever spacing, and scales the residuals so that a small series counts.
+
+Series
+    Those of `home`, `ward`, `icu` and `dead` that `covlib check` prints; a sum that cannot be
+    split; and `cases` if there is neither `home` nor `active`. A running total enters by its
+    rises, so its level does not matter.
+Days
+    The first is the one on which someone is ill, or a total is about to rise. There may be up to
+    20,000, and up to 60 in a gap.
+First state
+    Four weeks of steady growth or decline fill the unseen compartments, fitted to the first two
+    windows. Nobody is immune from earlier waves.
+Pauses
+    Where a series begins late, pauses for over two weeks or ends early, a fit to the other series
+    stands in for it. That is scaled to meet its reports, and has a quarter of their weight.
+Window
+    7 days if `home`, `active` or `cases` is known; else 14 from hospital, 21 from intensive care
+    and 28 from deaths alone. It grows by whole weeks until it sees each series twice, once in its
+    second half.
+Fitted in each window
+    Transmission; each share with a series before and after it, down to a tenth of the paper's
+    lower bound; and the rate of death in intensive care, if there are both `icu` and `dead`.
+Durations
+    The model's defaults, but admission takes 2 days instead of 5.
+Residuals
+    Each is divided by its series' size to the power 0.75. The size is the week's mean, plus 10,
+    plus 2% of its peak. A running total counts by its rise over four weeks.
+
+The fit warns of three things.
+
+A poor fit
+    A series' root mean squared error is over two persons and over 5% of its peak, or of its rise
+    for a total. Common causes are a step in the counts, and deaths outside intensive care, which
+    the model lacks.
+Too few susceptibles
+    The model infects half the population. At nine tenths the fit is said to collapse. Lower the
+    undetected share, check the population, or fit a shorter period.
+An undetermined series
+    It is absent from the counts. The trajectory still has the model's values for it, which rest on
+    default shares.
+
+Each day's Rt is marked if transmission is `on_bound`, if the window has `few_cases` (under 12), if
+the susceptibles are `exhausted` (under a tenth are left), or if a `doubtful_report` lies in the
+window or in the week before it.
+
+This Rt rests on the model's durations, and is too low in a fast decline. For beds that halve every
+week it is about 0.1, where the book's serial interval implies 0.44. `covlib rt` is made for that
+question.
 """
 
 from collections.abc import Iterable

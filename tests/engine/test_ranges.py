@@ -31,7 +31,7 @@ def test_the_range_of_a_derived_quantity_is_the_closed_form(rise):
     assert curve.interval(rise) == pytest.approx((centre - reach, centre + reach), abs=1e-3)
     slopes = curve.table(lambda line: {"slope": line[1]}, rise)
     assert slopes["rise"].max() <= rise and slopes["slope"].is_monotonic_increasing
-    assert curve.best == pytest.approx(BEST, abs=1e-4)
+    assert curve.fits[curve.misfits.idxmin()] == pytest.approx(BEST, abs=1e-4)
 
 
 def test_a_range_spans_two_valleys_and_passes_over_a_failed_fit():
