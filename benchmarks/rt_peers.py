@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from covlib import estimate_rt, forecast, read_counts, renewal_rt
 from covlib.tracking import serial_interval
-from covlib.tracking.delays import GENERATION, timings
+from covlib.tracking.assumptions import Assumptions
 
 SEEDS = range(1000, 1012)
-CASES = timings()["cases"]
+GENERATION, CASES = Assumptions().generation, Assumptions().timings["cases"]
 ALL = ["new_cases", "ward", "icu", "new_deaths"]
 OTHER_DELAYS = {
     (0, 0): "delay exact",

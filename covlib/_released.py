@@ -80,6 +80,7 @@ MOVED = {
     "secird.ensemble": "secird.scenarios",
     "secird.identifiability": "secird.uncertainty",
     "secird.scenario_figures": "secird.figures",
+    "tracking.hub": "tracking.scores",
     "tracking.layout": "tracking.band_layout",
     "tracking.reproduction": "tracking.rt",
     "tracking.wording": "tracking.labels",

@@ -15,9 +15,10 @@ import pandas as pd
 
 from covlib.commands.check import describe
 from covlib.commands.shared.options import add_output
-from covlib.commands.shared.output import as_csv, publish
+from covlib.commands.shared.output import publish
 from covlib.commands.shared.reading import add_reading, refuse_without_file
 from covlib.commands.shared.regions import (
+    Sources,
     add_regions,
     are_several,
     bulletin_areas,
@@ -242,10 +243,10 @@ def _write(results: dict[str, _Result], settings: _Settings, out: Path, file: st
         lines = [f"{title}: {first.period}", *first.lines]
         lines.append(f"Error, as a share of each series' peak: {errors}")
     texts = {
-        stem: [as_csv(stacked(parts) if settings.several else parts[name], digits=8)]
-        for stem, parts in tables.items()
+        stem: stacked(parts) if settings.several else parts[name] for stem, parts in tables.items()
     }
-    wrote = publish("fit", texts, partial(draw, title), out, file, title, simulated)
+    sources = Sources({}, settings.several, file, simulated)
+    wrote = publish("fit", texts, partial(draw, title), out, sources, title, digits=8)
     warn(
         by_line({n: r.cautions for n, r in results.items()}) if settings.several else first.cautions
     )

@@ -4,23 +4,19 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from covlib.commands.shared.output import as_csv, publish
-from covlib.commands.shared.regions import in_parallel, warn
-from covlib.commands.shared.tracking import add_tracking, find_sources, ranking
-from covlib.tracking.delays import generation_time
-from covlib.tracking.forecasting import METHODS, Plan
-from covlib.tracking.forecasts import Forecast, RegionalForecasts, capacities
+from covlib.commands.shared.output import as_csv
+from covlib.commands.shared.regions import in_parallel, stacked, warn
+from covlib.commands.shared.tracking import add_tracking, publish_results, ranking, read_flags
+from covlib.tracking.forecasting import METHODS, forecast_regions
+from covlib.tracking.forecasts import Forecast, capacities
 from covlib.tracking.regions import by_line
 from covlib.tracking.reports import TooFewCountsError
-from covlib.tracking.rt import estimate_rt
+from covlib.tracking.rt import rt_of_region
 from covlib.tracking.scores import LEVELS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _RANKED = {name: name for name in ("target", "now", "median", "low", "high")}
 _RANKED |= {"median": "in four weeks", "relative_wis": "error over a flat line's"}
@@ -42,55 +38,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(
-    out: Path,
-    data: str,
-    force: bool,
-    file: str | None = None,
-    regions: list[str] | None = None,
-    method: str = "auto",
-    capacity: list[str] | None = None,
-    **flags: Any,
-) -> None:
+def run(out: Path, method: str = "auto", capacity: list[str] | None = None, **flags: Any) -> None:
     """Forecast each region, write the tables and print the answer. Each argument is a flag."""
-    assumed = {name: flags.pop(name, None) for name in ("disease", "delays", "stays")}
-    plan = Plan(capacity=capacities(capacity), method=method, **assumed)
-    generation = generation_time(flags.pop("generation", None), plan.disease)
-    sources = find_sources(file, regions, data, force, flags)
+    limits = capacities(capacity)
+    assumed, sources = read_flags(**flags)
     # One region's counts are read once, for its Rt too.
     readers = {n: read if sources.several else cache(read) for n, read in sources.readers.items()}
-    results = plan.run(readers, in_parallel)
-    title, first = sources.title(results), next(iter(results.values()))
+    results = forecast_regions(readers, assumed, limits, method, in_parallel)
 
-    def draw() -> "Figure":
-        from covlib.tracking.figures import fan_figure
-
-        return results.plot() if len(results) > 1 else fan_figure(first, plan.capacity, title)
-
-    texts = {
-        stem: _joined(results, partial(table, simulated=sources.simulated))
-        for stem, table in _TABLES.items()
-        if plan.capacity or stem != "capacity"
+    # A location is the whole name, on one line as `_hubverse` needs it.
+    located = {" ".join(name.splitlines()): result for name, result in results.items()}
+    tables = {
+        "forecast": _hubverse(located, sources.simulated, backtest=False),
+        "backtest": _hubverse(located, sources.simulated, backtest=True),
+        "scores": stacked({name: each.scores for name, each in located.items()}, "location"),
     }
-    if sources.several:
-        texts["forecast_ranking"] = iter(
-            [as_csv(results.table.assign(simulated=sources.simulated))]
-        )
-    wrote = publish("forecast", texts, draw, out, file, title, sources.simulated)
+    if limits:
+        tables["capacity"] = stacked({n: _chances(each) for n, each in located.items()}, "location")
+    wrote = publish_results("forecast", results, tables, out, sources, digits=6)
 
-    print(title)
     if sources.several:
         columns = dict(_RANKED)
-        if plan.capacity:
-            columns["chance_above"] = f"chance above {next(iter(plan.capacity.values())):,.10g}"
+        if limits:
+            columns["chance_above"] = f"chance above {next(iter(limits.values())):,.10g}"
         print(ranking(results, columns), flush=True)
         warn(results.cautions)
         print(*results.method, results.record, sep="\n")
     else:
         (read,) = readers.values()
-        _print_in_full(
-            first, partial(estimate_rt, read(), generation=generation, force=True, **assumed)
-        )
+        _print_in_full(results.first, partial(rt_of_region, read, assumed))
     print(results.assumptions, wrote, sep="\n")
 
 
@@ -109,44 +85,23 @@ def _print_in_full(result: Forecast, rt: Callable[[], Any]) -> None:
         print(*by_line({target: [line] for target, line in sentences.items()}), sep="\n")
 
 
-def _joined(results: RegionalForecasts, text_of: Callable[[Forecast], str]) -> Iterator[str]:
-    """Each region's CSV text in turn, with the header once, so that only one is in memory."""
-    for place, result in enumerate(results.values()):
-        text = text_of(result)
-        yield text.partition("\n")[2] if place else text
+def _hubverse(located: dict[str, Forecast], simulated: bool, backtest: bool) -> Iterator[str]:
+    """Each `Forecast.hubverse` in turn as CSV, in a tenth of the time that pandas would take."""
+    column, mark = (",simulated", ",True") if simulated else ("", "")
+    for place, (location, result) in enumerate(located.items()):
+        labels, values = result.quantiles(backtest)
+        header, *starts = as_csv(labels.assign(location=location)).splitlines()
+        if place == 0:
+            yield f"{header},output_type_id,value{column}\n"
+        digits = ".8g" if "rate" in result.observed else ".2f"
+        # One template holds a forecast's 23 lines: {0} is its labels, {1} to {23} its quantiles.
+        lines = "".join(f"{{0}},{p:g},{{{n}:{digits}}}{mark}\n" for n, p in enumerate(LEVELS, 1))
+        for start, quantiles in zip(starts, values.tolist(), strict=True):
+            yield lines.format(start, *quantiles)
 
 
-def _location(result: Forecast) -> str:
-    """The whole name, on one line as `_hubverse` needs it."""
-    return " ".join(result.name.splitlines())
-
-
-def _hubverse(result: Forecast, simulated: bool, backtest: bool = False) -> str:
-    """`Forecast.hubverse` as CSV, in a tenth of the time that pandas takes over its many rows."""
-    labels, values = result.quantiles(backtest)
-    header, *starts = as_csv(labels.assign(location=_location(result))).splitlines()
-    name, mark = (",simulated", ",True") if simulated else ("", "")
-    digits = ".8g" if "rate" in result.observed else ".2f"
-    # One template holds a forecast's 23 lines: {0} is its labels, and {1} to {23} its quantiles.
-    template = "".join(f"{{0}},{p:g},{{{n}:{digits}}}{mark}\n" for n, p in enumerate(LEVELS, 1))
-    lines = (template.format(s, *row) for s, row in zip(starts, values.tolist(), strict=True))
-    return f"{header},output_type_id,value{name}\n{''.join(lines)}"
-
-
-def _scores(result: Forecast, simulated: bool) -> str:
-    return as_csv(result.scores.assign(location=_location(result), simulated=simulated))
-
-
-def _capacity(result: Forecast, simulated: bool) -> str:
+def _chances(result: Forecast) -> pd.DataFrame:
+    """The chance of more than each capacity, by target and date."""
     chances = {name: result.chance_above(name, limit) for name, limit in result.capacity.items()}
     table = pd.concat(chances, names=["target"]).rename("chance_above").reset_index()
-    table["capacity"] = table["target"].map(result.capacity)
-    return as_csv(table.assign(location=_location(result), simulated=simulated))
-
-
-_TABLES: dict[str, Callable[..., str]] = {
-    "forecast": _hubverse,
-    "backtest": partial(_hubverse, backtest=True),
-    "scores": _scores,
-    "capacity": _capacity,
-}
+    return table.assign(capacity=table["target"].map(result.capacity))

@@ -3,7 +3,6 @@ from .figures import draw_rt as draw_rt
 from .forecasting import forecast as forecast
 from .forecasts import Forecast as Forecast
 from .forecasts import RegionalForecasts as RegionalForecasts
-from .hub import hub_scores as hub_scores
 from .renewal import renewal_rt as renewal_rt
 from .renewal import serial_interval as serial_interval
 from .reports import TooFewCountsError as TooFewCountsError
@@ -12,5 +11,6 @@ from .rt import RegionalRt as RegionalRt
 from .rt import RtEstimate as RtEstimate
 from .rt import estimate_rt as estimate_rt
 from .scores import LEVELS as LEVELS
+from .scores import hub_scores as hub_scores
 from .scores import summarise_scores as summarise_scores
 from .scores import weighted_interval_score as weighted_interval_score

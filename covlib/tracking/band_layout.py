@@ -45,14 +45,10 @@ class Layout:
     ----------
     timings : tuple of Timing
         Of each series.
-    stretches, weeks : int
-        The number of stretches, and the weeks in each.
-    span : int
-        The most days that a report covers.
-    reach : int
-        The days of infections before a stretch's first row.
-    knots : int
-        Of ln I, in a week.
+    days, span : int
+        The days of the reports, and the most that one covers, each rounded up to whole weeks.
+    knots, history : int
+        As in `Settings`.
 
     Attributes
     ----------
@@ -65,14 +61,12 @@ class Layout:
     """
 
     def __init__(
-        self,
-        timings: tuple[Timing, ...],
-        stretches: int,
-        weeks: int,
-        span: int,
-        reach: int,
-        knots: int,
+        self, timings: tuple[Timing, ...], days: int, span: int, knots: int, history: int
     ) -> None:
+        stretches = math.ceil(days / WEEK / _LONGEST_STRETCH)
+        weeks = math.ceil(days / WEEK / stretches)  # in each
+        longest = max(history, *(len(timing.weights) for timing in timings))
+        reach = whole_weeks(longest) + span - WEEK  # days of infections before a stretch's rows
         series, before = len(timings), reach // WEEK + 1
         self.stretches, self.days, self.span = stretches, WEEK * weeks, span
         rows, columns = self.days + WEEK, self.days + WEEK * before
@@ -129,28 +123,4 @@ class Layout:
         return kernels
 
 
-_short_layout = lru_cache(maxsize=16)(Layout)  # a backtest meets the same few again and again
-
-
-def layout_for(timings: tuple[Timing, ...], spans: Indices, knots: int, history: int) -> Layout:
-    """Choose the layout for some reports.
-
-    Parameters
-    ----------
-    timings : tuple of Timing
-        When infections show in each series.
-    spans : array of int
-        As in `Reports`.
-    knots, history : int
-        As in `Settings`.
-
-    Returns
-    -------
-    Layout
-    """
-    weeks = whole_weeks(spans.shape[1]) // WEEK
-    stretches = math.ceil(weeks / _LONGEST_STRETCH)
-    weeks_each, span = math.ceil(weeks / stretches), whole_weeks(int(spans.max()))
-    longest = max(history, *(len(timing.weights) for timing in timings))
-    make = _short_layout if stretches == 1 else Layout
-    return make(timings, stretches, weeks_each, span, whole_weeks(longest) + span - WEEK, knots)
+layout_for = lru_cache(maxsize=16)(Layout)  # a backtest meets the same few again and again

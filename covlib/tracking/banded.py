@@ -16,25 +16,20 @@ one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 """A decorator. On matrices this small, more threads only wait for each other."""
 
 
-def factor(band: Floats) -> Floats:
-    """The Cholesky factor, stored in the same way. The matrix is overwritten."""
-    lower, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
+def solve(band: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """A system's solution, and its Cholesky factor, which takes the place of the matrix."""
+    lower, solution, failed = lapack.dpbsv(band.T, right, lower=True, overwrite_ab=True)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
-    return lower.T
-
-
-def solve(lower: Floats, right: Floats) -> Floats:
-    """The solution of a system whose factor is `lower`."""
-    return lapack.dpbtrs(lower.T, right, lower=True)[0]
+    return solution, lower.T
 
 
 def inverse(lower: Floats) -> Floats:
-    """The entries of the inverse that lie within the band, by Takahashi's recursion in blocks.
+    """The entries of a matrix's inverse that lie within the band, from its Cholesky factor.
 
-    With the factor's transpose cut into square blocks, U on the diagonal and V beside it, and Σ
-    the inverse's next block on the diagonal, G = U⁻¹ V gives its own: U⁻¹ U⁻ᵀ + G Σ Gᵀ, with -G Σ
-    beside it.
+    It is Takahashi's recursion. With the factor's transpose cut into square blocks, U on the
+    diagonal and V beside it, and Σ the inverse's next block on the diagonal, G = U⁻¹ V gives its
+    own: U⁻¹ U⁻ᵀ + G Σ Gᵀ, with -G Σ beside it.
     """
     size, width = lower.shape
     blocks = math.ceil(size / width)

@@ -1,109 +1,85 @@
-"""Where past winters inform a forecast: week by week, for many regions together.
+"""Which method makes a forecast: past winters where they have earned it, and else the curve.
 
-The regression is used for a region and series only in season, with a past winter for its scale,
-if the counts keep to winter, and while it has not done clearly worse than the curve on these
-counts. Each test looks only at what was known that week.
+Each week, for each region and series, past winters are used if all of these hold. Each test looks
+only at what was known that week.
+
+1. The disease is influenza or RSV, and the date is in season.
+2. The counts hold 12 weeks of an earlier December to March, which gives the scale, and one of the
+   last two weeks. One missing last week, or a zero after 20 or more, is bridged by half the growth
+   before it.
+3. In the last year, the mean count from June to September was under half that from December to
+   March, or was not reported. This keeps out summer waves and the southern hemisphere.
+4. The curve has not done clearly better on these counts. Each week it is also run for three
+   regions, in turn. Once eight weeks are scored, it takes over while its errors of the last two
+   years are smaller by two standard errors.
+
+So in a file's second autumn, past winters have the benefit of the doubt. The method "seasonal"
+skips the disease and the last two tests.
+
+Regions inform each other if they have the same series, for weeks that end on the same day.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covlib.tracking import seasonal
 from covlib.tracking.delays import WEEK, Floats, Indices
-from covlib.tracking.history import UNSEEN_WEEK_SD, History
-from covlib.tracking.outlook import CurveForecaster
-from covlib.tracking.scores import HORIZONS
+from covlib.tracking.history import UNSEEN_WEEK_SD
+from covlib.tracking.outlook import Forecaster
+from covlib.tracking.scores import HORIZONS, outcomes_of
+from covlib.tracking.seasonal import ROOT
+from covlib.tracking.spread import MEAN_SIZE
 
-# Why each method is used. The first is the regression's, and the others are the curve's.
-REASONS = (
-    "past winters, since these counts have one, keep to winter, and show no lead for the curve",
-    "the curve of infections, since this disease, or the method asked for, uses no past winters",
-    "the curve of infections, since past winters say little from June to September",
-    "the curve of infections, since the counts hold no whole past winter",
-    "the curve of infections, since these counts are not low in summer and high in winter",
-    "the curve of infections, since the last two weeks have no report",
-    "the curve of infections, since it has done better than past winters on these counts",
-)
-USED, NOT_SEASONAL, _OFF_SEASON, _NO_WINTER, _NOT_WINTRY, _NO_REPORT, _BEATEN = range(len(REASONS))
+# Why past winters are used, and then why they are not.
+_USED = "these counts have one, keep to winter, and show no lead for the curve"
+_OFF_SEASON = "past winters say little from June to September"
+_NO_WINTER = "the counts hold no whole past winter"
+_NOT_WINTRY = "these counts are not low in summer and high in winter"
+_NO_REPORT = "the last two weeks have no report"
+_BEATEN = "it has done better than past winters on these counts"
 
 _WINTER, _SUMMER = (-4, 14), (-13, 23)  # weeks from Christmas: within the first, outside the second
 _WHOLE_WINTER = 12  # reported weeks, of those 18
 _HIGHEST_SUMMER = 0.5  # its mean count over the winter's
 _LOST_REPORT = 20  # persons: a week of none after so many is no report
 _TRIALS_A_WEEK = 3  # regions in which the curve is run too, since it costs far more
-_TRIAL_YEARS, _FEWEST_TRIAL_WEEKS = 2, 8
+_TRIAL_WEEKS, _FEWEST_TRIAL_WEEKS = 105, 8  # that are looked back on, and that must be scored
 _CLEAR_LEAD = 2  # standard errors; neighbouring weeks are alike, so it is less than it seems
 
 
-@dataclass(frozen=True, eq=False)
-class FromWinters:
-    """One region's seasonal forecasts, by origin and series, and NaN where the curve stays.
-
-    `medians`, `errors` and `shifts` are as `seasonal_forecast` gives them, in the series' own
-    units. `reasons` holds places in `REASONS`.
-    """
-
-    medians: Floats
-    errors: Floats
-    shifts: Floats
-    reasons: Indices
-
-    @classmethod
-    def none(cls, history: History, reason: int = NOT_SEASONAL) -> "FromWinters":
-        """No seasonal forecast at all, for one reason."""
-        shape = (len(history.origins), len(history.names))
-        medians, errors, shifts = np.full((3, *shape, len(HORIZONS)), np.nan)
-        return cls(medians, errors, shifts, np.full(shape, reason))
-
-
-class _Trial(NamedTuple):
-    """Both methods' medians from one origin in one region, in the series' own units."""
-
-    origin: int
-    region: int
-    medians: Floats  # by method (the regression first) and horizon
-
-
-def from_winters(curves: Mapping[str, CurveForecaster], forced: bool) -> dict[str, FromWinters]:
-    """The seasonal forecasts of every region, from each of its origins.
+def use_past_winters(regions: Mapping[str, Forecaster], forced: bool) -> None:
+    """Enter in each region's spread its forecasts from past winters, or why there are none.
 
     Parameters
     ----------
-    curves : mapping of str to CurveForecaster
-        Each region's history, with the rival method.
+    regions : mapping of str to Forecaster
+        By name.
     forced : bool
-        Whether to use the regression wherever it can be, earned or not.
-
-    Returns
-    -------
-    dict of str to FromWinters
-        By the name of the region.
+        Whether to use past winters wherever they can be, earned or not.
     """
-    results = {name: FromWinters.none(c.history, _OFF_SEASON) for name, c in curves.items()}
-    # Regions inform each other if they have the same series, for weeks that end on the same day.
     groups = defaultdict(list)
-    for region, curve in sorted(curves.items()):
-        for series in curve.history.names:
-            groups[series, curve.history.last % WEEK].append(region)
-    for (series, _), regions in groups.items():
-        _Panel(series, [curves[r] for r in regions]).fill([results[r] for r in regions], forced)
-    return results
+    for _, region in sorted(regions.items()):
+        region.spread.reasons[:] = _OFF_SEASON
+        for series in region.history.names:
+            groups[series, region.history.last % WEEK].append(region)
+    for (series, _), members in groups.items():
+        _Panel(series, members).fill(forced)
 
 
 class _Panel:
-    """One series in several regions."""
+    """One series in several regions, which are known by their places in the list."""
 
-    def __init__(self, name: str, curves: list[CurveForecaster]) -> None:
-        self.curves, self.histories = curves, [curve.history for curve in curves]
+    def __init__(self, name: str, regions: list[Forecaster]) -> None:
+        self.regions, self.histories = regions, [region.history for region in regions]
         self.series = [history.names.index(name) for history in self.histories]
-        self.trials: list[_Trial] = []
+        # By origin: medians by method (past winters, then the curve), region and horizon.
+        self.trials: dict[int, Floats] = {}
 
-    def fill(self, results: list[FromWinters], forced: bool) -> None:
-        """Go through the origins in order, and enter each region's forecasts in its result."""
+    def fill(self, forced: bool) -> None:
+        """Go through the origins in order. Regions that saw the same version share one fit."""
         rounds = defaultdict(list)
         for region, history in enumerate(self.histories):
             for week in np.flatnonzero(seasonal.in_season(history.origins.astype("M8[D]"))):
@@ -112,20 +88,25 @@ class _Panel:
         for (origin, as_of), asking in sorted(rounds.items()):
             weekly, dates, persons, late_sd = self._known(origin, as_of)
             reasons = _obstacles(weekly, dates, forced)
-            if len(usable := np.flatnonzero(reasons == USED)):
+            if len(usable := np.flatnonzero(reasons == _USED)):
                 made = seasonal.seasonal_forecast(weekly[:, usable], dates, late_sd[usable])
                 if not forced:
-                    self._try_the_curve(origin, as_of, usable, made[0], persons)
+                    self._try_the_curve(origin, as_of, usable, made[0] / persons[usable, None])
                     if self._curve_leads(origin, weekly, persons):
                         reasons[usable] = _BEATEN
             for region, week in asking:
-                result, place = results[region], (week, self.series[region])
-                result.reasons[place] = reasons[region]
-                if reasons[region] == USED:
+                spread, place = self.regions[region].spread, (week, self.series[region])
+                spread.reasons[place] = reasons[region]
+                if reasons[region] == _USED:
                     medians, errors, shift = (part[usable.searchsorted(region)] for part in made)
-                    result.medians[place] = medians / persons[region]
-                    result.errors[place] = errors / persons[region] ** seasonal.ROOT
-                    result.shifts[place] = shift / persons[region]
+                    # The Box-Cox transform is the root over its power, less a constant.
+                    scales = errors / persons[region] ** ROOT / ROOT / MEAN_SIZE
+                    spread.centres[place] = medians / persons[region]
+                    spread.below[place] = spread.above[place] = scales
+                    spread.shift[place], spread.power[place] = (
+                        shift / persons[region],
+                        ROOT,
+                    )
 
     def _known(self, origin: int, as_of: int) -> tuple[Floats, seasonal.Dates, Floats, Floats]:
         """Persons by week and region, their dates, and each region's `persons` and `late_sd`."""
@@ -149,44 +130,36 @@ class _Panel:
         weekly[-1] = np.where(np.isnan(weekly[-1]), weekly[-2] * growth.clip(0.5, 2), weekly[-1])
         return weekly[first:], dates[first:], persons, late_sd
 
-    def _try_the_curve(
-        self, origin: int, as_of: int, usable: Indices, medians: Floats, persons: Floats
-    ) -> None:
-        """Note both methods' forecasts for a few regions, which take turns from week to week."""
-        if self.trials and self.trials[-1].origin == origin:
-            return
-        turn = _TRIALS_A_WEEK * (origin // WEEK)
-        for place in np.unique((turn + np.arange(_TRIALS_A_WEEK)) % len(usable)):
-            region = usable[place]
-            rival = self.curves[region].centres(origin, as_of)[0][self.series[region]]
-            both = np.stack([medians[place] / persons[region], rival])
-            self.trials.append(_Trial(origin, region, both))
+    def _try_the_curve(self, origin: int, as_of: int, usable: Indices, medians: Floats) -> None:
+        """Note the `medians` of the usable regions, and the curve's for those whose turn it is."""
+        if origin not in self.trials:
+            trial = self.trials[origin] = np.full((2, len(self.regions), len(HORIZONS)), np.nan)
+            trial[0, usable] = medians
+            turns = _TRIALS_A_WEEK * (origin // WEEK) + np.arange(_TRIALS_A_WEEK)
+            for region in usable[turns % len(usable)]:
+                by_series, _ = self.regions[region].centres(origin, as_of)
+                trial[1, region] = by_series[self.series[region]]
 
     def _curve_leads(self, origin: int, weekly: Floats, persons: Floats) -> bool:
-        """Whether the curve's errors, in the square root of u, have been clearly the smaller."""
-        recent = [trial for trial in self.trials if origin - trial.origin < 365 * _TRIAL_YEARS]
-        origins, regions, medians = map(np.array, zip(*recent, strict=True))
-        rows = (len(weekly) - 1 - (origin - origins) // WEEK)[:, None] + HORIZONS
-        outcomes = weekly[rows.clip(0, len(weekly) - 1), regions[:, None]]
-        outcomes[rows >= len(weekly)] = np.nan
-        sizes = np.fmax.reduce(weekly)[regions, None] + 3
-        errors = np.abs(np.sqrt(medians * persons[regions, None, None]) - outcomes[:, None] ** 0.5)
-        leads = (errors[:, 0] - errors[:, 1]) / np.sqrt(sizes)
-        scored = ~np.isnan(leads).all(axis=1)
-        weeks = np.unique(origins[scored], return_inverse=True)[1]
-        by_week = np.bincount(weeks, np.nansum(leads[scored], axis=1))
+        """Whether the curve's errors, in the root of the scaled count, were clearly the smaller."""
+        weeks_ago = (origin - np.array(list(self.trials))) // WEEK
+        recent = weeks_ago < min(_TRIAL_WEEKS, len(weekly))
+        medians = np.stack(list(self.trials.values()), axis=1)[:, recent] * persons[:, None]
+        outcomes = outcomes_of(weekly)[-1 - weeks_ago[recent]]
+        winters_errors, curve_errors = np.abs(np.sqrt(medians) - np.sqrt(outcomes))
+        sizes = np.fmax.reduce(weekly)[:, None] + 3
+        leads = (winters_errors - curve_errors) / np.sqrt(sizes)  # by week, region and horizon
+        by_week = np.nansum(leads, axis=(1, 2))[~np.isnan(leads).all(axis=(1, 2))]
         if len(by_week) < _FEWEST_TRIAL_WEEKS:
             return False
         return bool(by_week.mean() > _CLEAR_LEAD * by_week.std() / np.sqrt(len(by_week)))
 
 
-def _obstacles(weekly: Floats, dates: seasonal.Dates, forced: bool) -> Indices:
-    """For each region, the first reason against the regression that its counts give, or `USED`."""
+def _obstacles(weekly: Floats, dates: seasonal.Dates, forced: bool) -> NDArray:
+    """For each region, the first reason against past winters that its counts give, or `_USED`."""
     seasons, weeks = seasonal.calendar(dates)
-    winter, summer = (
-        (_WINTER[0] < weeks) & (weeks <= _WINTER[1]),
-        (weeks < _SUMMER[0]) | (weeks > _SUMMER[1]),
-    )
+    winter = (_WINTER[0] < weeks) & (weeks <= _WINTER[1])
+    summer = (weeks < _SUMMER[0]) | (weeks > _SUMMER[1])
     reported = ~np.isnan(weekly)
     last_year = np.arange(len(dates)) >= len(dates) - 52
 
@@ -196,4 +169,4 @@ def _obstacles(weekly: Floats, dates: seasonal.Dates, forced: bool) -> Indices:
     no_winter = reported[winter & (seasons < seasons[-1])].sum(axis=0) < _WHOLE_WINTER
     not_wintry = mean(summer & last_year) >= _HIGHEST_SUMMER * mean(winter & last_year)
     obstacles = [no_winter, not_wintry & (not forced), ~reported[-1]]
-    return np.select(obstacles, [_NO_WINTER, _NOT_WINTRY, _NO_REPORT], USED)
+    return np.select(obstacles, [_NO_WINTER, _NOT_WINTRY, _NO_REPORT], _USED).astype(object)

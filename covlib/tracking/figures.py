@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from covlib.dates import spell
 from covlib.text import plain
-from covlib.tracking.delays import STAYS, WEEK, assumed_disease, disease_named
+from covlib.tracking.assumptions import STAYS, assumed_disease, disease_named
+from covlib.tracking.delays import WEEK
 from covlib.tracking.labels import LABELS, about, label, noun, short_date
 from covlib.views import style
 
@@ -57,13 +58,13 @@ def draw_rt(axis: Axes, table: pd.DataFrame, colour: str = style.BLUE) -> None:
 
 
 @style.applied()
-def rt_figure(estimate: "RtEstimate", title: str = "") -> Figure:
-    """Rt above the counts that it was read from. `title` takes the place of the region's name."""
+def rt_figure(estimate: "RtEstimate") -> Figure:
+    """Rt above the counts that it was read from."""
     day = estimate.latest
     verdict = "the trend was unclear" if estimate.trend == "unclear" else estimate.trend
     headline = f"{verdict} on {spell(day.name, year=True)}, with Rt {day['rt']:.2f}"
     figure, (top, bottom) = style.chart(
-        f"{title or plain(estimate.name)}: {headline}", rows=2, height=4.2, sharex=True
+        f"{plain(estimate.name)}: {headline}", rows=2, height=4.2, sharex=True
     )
     draw_rt(top, estimate.table)
     top.set_title("Rt, by day of infection")
@@ -109,15 +110,15 @@ def draw_fan(axis: Axes, ahead: pd.DataFrame, origin: pd.Timestamp, now: float) 
 
 
 @style.applied()
-def fan_figure(forecast: "Forecast", capacity: Mapping[str, float], title: str = "") -> Figure:
-    """A fan for each target. `title` takes the place of the region's name."""
+def fan_figure(forecast: "Forecast", capacity: Mapping[str, float]) -> Figure:
+    """A fan for each target."""
     targets = list(dict.fromkeys([*capacity, *forecast.targets]))
     if {"ward", "icu", "hospital"} <= set(targets) and "hospital" not in capacity:
         targets.remove("hospital")  # it looks like the ward
     reached = [forecast.when_reached(*limit) for limit in capacity.items()]
     first, end = targets[0], forecast.table.loc[targets[0]].iloc[-1]
     level = f"Expect about {about(end['median'], first)} {noun(first)} by {spell(end.iloc[0])}"
-    headline = f"{title or plain(forecast.name)}. {reached[0] if reached else level}"
+    headline = f"{plain(forecast.name)}. {reached[0] if reached else level}"
     height = 0.9 + 1.7 * len(targets)
     figure, axes = style.chart(headline, len(targets), height=height, sharex=True, squeeze=False)
     for target, axis in zip(targets, axes.flat, strict=True):
@@ -196,7 +197,7 @@ def ranking_figure(regions: "Regions", ranges: pd.DataFrame, quantity: str) -> F
     axis.set(ylim=(len(shown) - 0.4, -0.6), title=quantity)
     axis.set_xlim(right=min(axis.get_xlim()[1], 2 * max(middle.max(), 1)))
     axis.tick_params(left=False)
-    key = "Red: wholly above 1. Blue: below. " + assumed_disease(regions[shown.index[0]].disease)
+    key = "Red: wholly above 1. Blue: below. " + assumed_disease(regions.first.disease)
     key += " *: the table has a caution." * any(name.endswith("*") for name in names)
     key += f" The first {len(shown)} of {len(ranges)} are shown." * (len(shown) < len(ranges))
     _note(figure, key, [])

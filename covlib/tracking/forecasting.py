@@ -1,7 +1,19 @@
-"""Four weeks ahead from any counts: the steps from a file to each region's `Forecast`."""
+"""Four weeks ahead from any counts: the steps from a file to each region's forecast.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+1. Each region's counts are read, with all their versions.
+2. For a winter disease, past winters forecast the weeks and regions where they have earned it.
+3. The curve of infections forecasts all the others.
+
+A forecast is made from the last day, and from each seventh day before it, knowing only what was
+known then. Those earlier ones are the *backtest*, which gives the track record. Beds are forecast
+for the day, and the other targets for the week that ends on it. ``hospital`` is forecast whenever
+``ward`` and ``icu`` are.
+
+A forecast gets a caution if it passes 10 times any count so far, or if its first week is a factor
+of 3 from the last count, with 10 added to both.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,10 +22,10 @@ import pandas as pd
 
 from covlib.errors import unknown_name
 from covlib.reading.counts import Counts
-from covlib.tracking.backtest import Spread, backtest
+from covlib.tracking.assumptions import Assumptions, disease_named
 from covlib.tracking.banded import one_thread
-from covlib.tracking.choice import FromWinters, from_winters
-from covlib.tracking.delays import DurationByRole, disease_named, timings, unused_timings
+from covlib.tracking.choice import use_past_winters
+from covlib.tracking.delays import DurationByRole
 from covlib.tracking.forecasts import (
     SHORTEST_RECORD,
     Capacities,
@@ -22,9 +34,9 @@ from covlib.tracking.forecasts import (
     capacities,
 )
 from covlib.tracking.history import History
-from covlib.tracking.labels import LABELS, about, holiday_in
-from covlib.tracking.outlook import CurveForecaster
-from covlib.tracking.regions import AnyCounts, Readers, each_region, readers_of
+from covlib.tracking.labels import LABELS, about
+from covlib.tracking.outlook import Forecaster
+from covlib.tracking.regions import AnyCounts, Jobs, each_region, readers_of
 from covlib.tracking.reports import TooFewCountsError
 
 METHODS = ("auto", "curve", "seasonal")
@@ -81,144 +93,106 @@ def forecast(
     >>> bool(outlook.chance_above("admissions", 2500).iloc[-1] > 0.5)
     True
     """
-    plan = Plan(disease, capacities(capacity), method, delays, stays)
+    assumed, limits = Assumptions(disease, delays=delays, stays=stays), capacities(capacity)
+    if method not in METHODS:
+        raise unknown_name("method", str(method), METHODS)
     readers, several = readers_of(counts, force, reading)
-    results = plan.run(readers)
-    return results if several else next(iter(results.values()))
+    results = forecast_regions(readers, assumed, limits, method, each_region)
+    return results if several else results.first
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The options of `forecast`. Wrong ones are refused at once, before anything is read."""
+@one_thread
+def forecast_regions(
+    readers: Jobs[Counts], assumed: Assumptions, capacity: dict, method: str, each: Callable
+) -> RegionalForecasts:
+    """Forecast every region.
 
-    disease: str | None
-    capacity: dict[str, float]
-    method: str
-    delays: DurationByRole
-    stays: DurationByRole
+    Parameters
+    ----------
+    readers : mapping of str to callable
+        Each gives one region's counts.
+    assumed : Assumptions
+        The disease and the durations.
+    capacity, method
+        As for `forecast`, but already checked.
+    each : callable
+        `each_region`, or the command's, which does the jobs in several processes.
 
-    def __post_init__(self) -> None:
-        timings(self.delays, self.stays, self.disease)
-        if self.method not in METHODS:
-            raise unknown_name("method", str(self.method), METHODS)
+    Returns
+    -------
+    RegionalForecasts
+    """
+    left_out: dict[str, str] = {}
+    jobs: Jobs = {name: partial(Forecaster, read, assumed) for name, read in readers.items()}
+    regions = each(jobs, left_out)
+    if method == "seasonal" or (method == "auto" and disease_named(assumed.disease).seasonal):
+        use_past_winters(regions, forced=method == "seasonal")
+    jobs = {name: partial(_finish, region, capacity) for name, region in regions.items()}
+    return RegionalForecasts(each(jobs, left_out), left_out)
 
-    @one_thread
-    def run(self, readers: Readers, each: Callable[..., dict] = each_region) -> RegionalForecasts:
-        """Forecast every region.
 
-        Parameters
-        ----------
-        readers : dict of str to callable
-            Each gives one region's counts.
-        each : callable
-            Like `each_region`. The command's does the jobs in several processes.
-
-        Returns
-        -------
-        RegionalForecasts
-        """
-        left_out: dict[str, str] = {}
-        curves = each([(n, partial(self._curve, read)) for n, read in readers.items()], left_out)
-        forced = self.method == "seasonal"
-        if forced or (self.method == "auto" and disease_named(self.disease).seasonal):
-            winters = from_winters(curves, forced)
-        else:
-            winters = {name: FromWinters.none(curve.history) for name, curve in curves.items()}
-        jobs = [(name, partial(self._region, curves[name], winters[name])) for name in curves]
-        return RegionalForecasts(each(jobs, left_out), left_out)
-
-    def _curve(self, read: Callable[[], Counts]) -> CurveForecaster:
-        history = History(read())
-        totals = history.totals()
-        if shortfall := history.reports(totals).shortfall(totals):
-            refusal = f"No forecast can be made from these counts: {shortfall}."
-            raise TooFewCountsError(" ".join([refusal, *history.cautions]))
-        return CurveForecaster(history, timings(self.delays, self.stays, self.disease))
-
-    @one_thread
-    def _region(self, curve: CurveForecaster, winters: FromWinters) -> Forecast:
-        history = curve.history
-        # Weeks that were first published long afterwards would flatter a record in real time.
-        wanted = np.array([history.in_real_time(origin) for origin in history.origins])
-        real_time = history.has_versions and wanted.sum() > SHORTEST_RECORD
-        spread, flat = backtest(curve, winters, wanted | (not real_time))
-        made = dict(zip(history.names, ~np.isnan(spread[0, :, :, 0].T), strict=True))
-        current = [name for name in history.names if made[name][-1]]
-        if not current:
-            raise TooFewCountsError(
-                f"No forecast can be made from {history.dates[-1]:%Y-%m-%d}: the weeks before it "
-                "have too few reports, or zeros that look like none. End the counts sooner with "
-                "--end DATE or, if the zeros are counts, give --zeros real."
-            )
-        targets = [name for name in LABELS if name in made and made[name].any()]
-        places = [history.names.index(name) for name in targets]
-        values = history.weekly_values(history.totals(late=None))
-        daily = pd.DataFrame(values[places].T, history.dates, targets)
-        fitted = history.reports(history.totals()).names
-        cautions = [*history.cautions, *unused_timings(self.delays, self.stays, fitted)]
-        cautions += [
-            f"There is no forecast of {name}, which has too few recent reports."
-            for name in targets
-            if name not in current and name in fitted
-        ]
-        cautions += [
-            f"The reports of {name} are not a week apart, so its forecast cannot be scored."
-            for name in current
-            if daily[name].isna().all()
-        ]
-        result = Forecast(
-            name=history.name,
-            daily=daily,
-            observed=daily.iloc[history.origins - history.first],
-            spread=Spread(*spread[:, :, places]),
-            timings={name: curve.timings[name] for name in fitted},
-            cautions=cautions,
-            flat=flat[:, places],
-            reasons=winters.reasons[:, places],
-            persons=history.known(history.last).persons[places],
-            real_time=bool(real_time),
-            disease=self.disease,
-            capacity=self.capacity,
-            notes=history.notes,
-            completed=pd.DataFrame(
-                history.known(history.last).weekly[:, places],
-                history.dates[history.origins - history.first],
-                targets,
-            ),
+@one_thread
+def _finish(region: Forecaster, capacity: dict[str, float]) -> Forecast:
+    """Add the curve's forecasts and the flat baseline's, and say what is doubtful about them."""
+    history, spread = region.history, region.spread
+    # Weeks that were first published long afterwards would flatter a record in real time.
+    on_time = np.array([history.in_real_time(origin) for origin in history.origins])
+    real_time = history.has_versions and bool(on_time.sum() > SHORTEST_RECORD)
+    region.fill(wanted=on_time | (not real_time))
+    made = pd.DataFrame(~np.isnan(spread.centres[..., 0]), columns=history.names)
+    if not made.iloc[-1].any():
+        raise TooFewCountsError(
+            f"No forecast can be made from {history.dates[-1]:%Y-%m-%d}: the weeks before it "
+            "have too few reports, or zeros that look like none. End the counts sooner with "
+            "--end DATE or, if the zeros are counts, give --zeros real."
         )
-        for target, limit in self.capacity.items():
-            result.chance_above(target, limit)  # refuses a target that has no forecast
-        cautions += filter(None, (_doubt(result, place, history) for place in range(len(targets))))
-        return result
+    targets = [name for name in LABELS if name in made and made[name].any()]
+    spread.keep([history.names.index(name) for name in targets])
+    values = history.weekly_values(history.totals(late=None))
+    daily = pd.DataFrame(values.T, history.dates, list(history.names))[targets]
+    result = Forecast(
+        name=history.name,
+        daily=daily,
+        observed=daily.iloc[history.origins - history.first],
+        spread=spread,
+        timings={name: history.assumed.timings[name] for name in region.fitted},
+        cautions=[*history.cautions, *history.assumed.unused(region.fitted)],
+        real_time=real_time,
+        disease=history.assumed.disease,
+        capacity=capacity,
+        notes=history.notes,
+    )
+    for target, limit in capacity.items():
+        result.chance_above(target, limit)  # refuses a target that has no forecast
+    result.cautions.extend(line for name in targets for line in _cautions(result, name, history))
+    return result
 
 
-def _doubt(result: Forecast, place: int, history: History) -> str:
-    """A caution if a target's forecast is far from its counts, or turns on the last report."""
-    name, persons = result.observed.columns[place], result.persons[place]
-    counts, medians = result.daily[name] * persons, result.spread.centres[:, place] * persons
-    last = history.known(history.last).weekly[-1, history.names.index(name)] * persons
-    next_week = medians[-1, 0]
+def _cautions(result: Forecast, name: str, history: History) -> Iterator[str]:
+    """Why a target's forecast is missing, cannot be scored, or is not to be trusted."""
+    if name in result.timings and name not in result.targets:
+        yield f"There is no forecast of {name}, which has too few recent reports."
+    if name in result.targets and result.daily[name].isna().all():
+        yield f"The reports of {name} are not a week apart, so its forecast cannot be scored."
 
-    def spelt(count: float) -> str:
-        return about(count / persons, name)
-
-    if medians[-1].max() > _BEYOND * (counts.max() + 1):
-        return (
+    place, spread = result.observed.columns.get_loc(name), result.spread
+    one = 1 / spread.persons[-1, place]  # a person, in the units of the series
+    last, next_week = spread.completed[-1, place], spread.centres[-1, place, 0]
+    # Last week's forecast for the same day is the forecast without the last week.
+    without = spread.centres[-2, place, 1]
+    lowered = next_week < min(_LOWERED * without, without - _BEYOND_CHANCE * np.sqrt(without * one))
+    if spread.centres[-1, place].max() > _BEYOND * (result.daily[name].max() + one):
+        yield (
             f"The forecast of {name} rises to over {_BEYOND} times any count so far. Nothing in "
             "these counts can vouch for that."
         )
-    if abs(np.log((next_week + _SMALL) / (last + _SMALL))) > np.log(_BREAK):
-        return (
-            f"The forecast of {name} goes from {spelt(last)} to {spelt(next_week)} in a week. Look "
-            "for a dump or a correction in the last days, or a delay that does not fit."
+    elif abs(np.log((next_week + _SMALL * one) / (last + _SMALL * one))) > np.log(_BREAK):
+        yield (
+            f"The forecast of {name} goes from {about(last, name)} to {about(next_week, name)} "
+            "in a week. Look for a dump or a correction at the end, or a delay that does not fit."
         )
-    # Last week's forecast for the same day is the forecast without the last week.
-    without, holiday = medians[-2, 1], holiday_in(result.origin)
-    lowered = next_week < min(_LOWERED * without, without - _BEYOND_CHANCE * np.sqrt(without))
-    if lowered and (holiday or history.last_report_unproven):
-        why = "is a holiday week" if holiday else "may still be filled in"
-        return (
-            f"The forecast of {name} rests on the last report, which {why}. Without that week, "
-            f"next week's median is {spelt(without)}, not {spelt(next_week)}."
+    elif lowered and (doubt := history.doubt_of_last_week()):
+        yield (
+            f"The forecast of {name} rests on the last report, which {doubt}. Without that week, "
+            f"next week's median is {about(without, name)}, not {about(next_week, name)}."
         )
-    return ""

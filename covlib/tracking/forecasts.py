@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,27 +12,18 @@ from covlib.dates import spell
 from covlib.errors import InputError
 from covlib.results import Result
 from covlib.text import plain, quoted
-from covlib.tracking.backtest import Spread
-from covlib.tracking.choice import NOT_SEASONAL, REASONS, USED
-from covlib.tracking.delays import (
-    WEEK,
-    Floats,
-    Indices,
-    Timing,
-    assumed_disease,
-    assumed_timings,
-    by_role,
-)
+from covlib.tracking.assumptions import assumed_disease, assumed_timings, by_role
+from covlib.tracking.delays import Floats, Timing
 from covlib.tracking.labels import about, label, noun, percent, short_date
 from covlib.tracking.regions import Regions, by_line
 from covlib.tracking.scores import (
     HORIZONS,
     LEVELS,
-    flat_baseline,
     outcomes_of,
     summarise_scores,
     weighted_interval_score,
 )
+from covlib.tracking.spread import Spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +43,7 @@ _SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0
 _CHANGES = {"_low": "low", "": "median", "_high": "high"}
 _LIKELY, _POSSIBLE = 0.5, 0.1  # chances, for the words about a capacity
 _FEW = 10  # persons added to both sides of a ratio, so that small counts do not top a ranking
-_FROM_OBSERVED: Any = None  # marks a field that is worked out if it is not given
+_KEYS = ["origin_date", "target", "horizon"]
 
 
 def capacities(given: Capacities) -> dict[str, float]:
@@ -82,17 +73,11 @@ class Forecast(Result):
     daily, observed : pandas.DataFrame
         Each target's values in the newest version, for each day and for each week.
     spread : Spread
-        Every forecast's distribution, by week, target and horizon.
+        Every forecast's distribution and the flat baseline's, by week, target and horizon.
     timings : dict of str to Timing
         When infections show in each series.
     cautions : list of str
         Each guess or doubt that bears on the answer.
-    flat : array of float
-        The flat baseline's quantiles, by week, target, horizon and level.
-    reasons : array of int
-        By week and target, why its method was used. `method` spells the last week's.
-    persons : array of float
-        By target, how many people 1 stands for. It is 1 but for a rate.
     real_time : bool
         Whether each earlier forecast knew only what had been published at the time.
     disease : str or None
@@ -101,8 +86,6 @@ class Forecast(Result):
         As it was given, by target.
     notes : list of str
         All that the reader noticed, routine or not.
-    completed : pandas.DataFrame
-        As `observed`, with the latest reports corrected for what is still to come.
     """
 
     name: str
@@ -111,25 +94,10 @@ class Forecast(Result):
     spread: Spread
     timings: dict[str, Timing]
     cautions: list[str]
-    flat: Floats = _FROM_OBSERVED
-    reasons: Indices = _FROM_OBSERVED
-    persons: Floats = _FROM_OBSERVED
     real_time: bool = False
     disease: str | None = None
     capacity: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    completed: pd.DataFrame = field(default=_FROM_OBSERVED)
-
-    def __post_init__(self) -> None:
-        """The first six fields are enough for a curve's forecast from one version of counts."""
-        if self.flat is _FROM_OBSERVED:
-            weekly = self.observed.to_numpy()
-            vars(self).update(
-                flat=np.stack([flat_baseline(column) for column in weekly.T], axis=1),
-                reasons=np.full(weekly.shape, NOT_SEASONAL),
-                persons=np.ones(weekly.shape[1]),
-                completed=self.observed,
-            )
 
     @property
     def origin(self) -> pd.Timestamp:
@@ -139,7 +107,7 @@ class Forecast(Result):
     @property
     def targets(self) -> list[str]:
         """The series that are forecast from the last day."""
-        return list(self.observed.columns[self._made[-1, :, 0]])
+        return list(self.observed.columns[~np.isnan(self.spread.centres[-1, :, 0])])
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -153,17 +121,20 @@ class Forecast(Result):
 
         The `log_` scores are those of ln(1 + count). `method` is "seasonal" or "curve".
         """
-        ours, truth = self.spread.quantiles, outcomes_of(self.observed.to_numpy())
-        columns = {name: ours[..., np.isclose(LEVELS, p).argmax()] for name, p in _SHOWN.items()}
-        columns["observed"] = truth
-        for name, quantiles in (("wis", ours), ("baseline_wis", self.flat)):
-            columns[name] = weighted_interval_score(quantiles, truth)
-            columns[f"log_{name}"] = weighted_interval_score(
-                np.log1p(quantiles * self.persons[:, None, None]),
-                np.log1p(truth * self.persons[:, None]),
-            )
-        columns["method"] = np.where(self.spread.power > 0, "seasonal", "curve")
-        return self._labels.assign(**{name: v[self._made] for name, v in columns.items()})
+        spread, truth = self.spread, outcomes_of(self.observed.to_numpy())
+        every = pd.MultiIndex.from_product([*self.observed.axes, HORIZONS], names=_KEYS)
+        table = every.to_frame(index=False)
+        table["target_end_date"] = table["origin_date"] + table["horizon"] * pd.Timedelta(weeks=1)
+        for name, level in _SHOWN.items():
+            table[name] = spread.quantiles[..., np.isclose(LEVELS, level)].ravel()
+        table["observed"] = truth.ravel()
+        persons = spread.persons[-1, :, None]
+        for name, quantiles in (("wis", spread.quantiles), ("baseline_wis", spread.flat)):
+            logs = np.log1p(quantiles * persons[..., None]), np.log1p(truth * persons)
+            table[name] = weighted_interval_score(quantiles, truth).ravel()
+            table[f"log_{name}"] = weighted_interval_score(*logs).ravel()
+        table["method"] = np.where(spread.power.ravel() > 0, "seasonal", "curve")
+        return table.dropna(subset="median", ignore_index=True)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -187,13 +158,14 @@ class Forecast(Result):
     @property
     def method(self) -> dict[str, str]:
         """For each target, the method of its latest forecast and why, in a sentence."""
-        reasons = dict(zip(self.observed, self.reasons[-1], strict=True))
-        return {name: f"The forecast uses {REASONS[reasons[name]]}." for name in self.targets}
+        methods = np.where(self.spread.seasonal[-1], "past winters", "the curve of infections")
+        why = pd.Series(methods + ", since " + self.spread.reasons[-1], self.observed.columns)
+        return {name: f"The forecast uses {why[name]}." for name in self.targets}
 
     @property
     def from_past_winters(self) -> bool:
         """Whether the seasonal regression made the latest forecast of any target."""
-        return bool((self.reasons[-1] == USED).any())
+        return bool(self.spread.seasonal[-1].any())
 
     @property
     def answer(self) -> str:
@@ -262,22 +234,15 @@ class Forecast(Result):
         rows = []
         for target, ahead in self.table.groupby("target", sort=False):
             now = self.observed[target].iloc[-1]
-            last = (
-                "?" if pd.isna(now) else about(now, target) if target == "rate" else f"{now:,.0f}"
-            )
+            last = about(now, target) if target == "rate" else f"{now:,.0f}"  # a count is exact
             spelt = ahead[["median", "low", "high"]].map(about, target=target)
-            rows.append([label(target), last, *spelt["median"]])
+            rows.append([label(target), "?" if pd.isna(now) else last, *spelt["median"]])
             rows.append(["  90% range", "", *(spelt["low"] + "-" + spelt["high"])])
             if target in limits:
                 words = f"  chance above {limits[target]:,.10g}"
                 rows.append([words, "", *map(percent, chances[target])])
-        days = [self.origin, *self.table["target_end_date"].unique()]
-        return (
-            pd.DataFrame(rows)
-            .set_index(0)
-            .set_axis(list(map(short_date, days)), axis="columns")
-            .rename_axis(None)
-        )
+        days = map(short_date, [self.origin, *self.table["target_end_date"].unique()])
+        return pd.DataFrame(rows, columns=["row", *days]).set_index("row").rename_axis(None)
 
     @property
     def assumptions(self) -> str:
@@ -304,9 +269,10 @@ class Forecast(Result):
 
     def quantiles(self, backtest: bool = False) -> tuple[pd.DataFrame, Floats]:
         """What `hubverse` holds, as a label and a row of the 23 levels for each forecast."""
-        chosen = (self._labels["origin_date"] < self.origin) == backtest
-        labels = self._labels[chosen].assign(location=self.name, output_type="quantile")
-        return labels, self.spread.quantiles[self._made][chosen]
+        chosen = (self.forecasts["origin_date"] < self.origin) == backtest
+        labels = self.forecasts.loc[chosen, [*_KEYS, "target_end_date"]]
+        values = self.spread.quantiles[~np.isnan(self.spread.centres)][chosen]
+        return labels.assign(location=self.name, output_type="quantile"), values
 
     def chance_above(self, target: str, capacity: float) -> pd.Series:
         """The probability that a target exceeds a number.
@@ -331,7 +297,8 @@ class Forecast(Result):
             )
         place = self.observed.columns.get_loc(target)
         # People come whole: more than none is at least one, so what rounds to none is not it.
-        chances = self.spread.chance_above(max(capacity, 0.5 / self.persons[place]))[-1, place]
+        least = 0.5 / self.spread.persons[-1, place]
+        chances = self.spread.chance_above(max(capacity, least))[-1, place]
         return pd.Series(chances, pd.Index(self.table.loc[target, "target_end_date"]), name=target)
 
     def plot(self, capacity: Capacities = None) -> "Figure":
@@ -354,23 +321,6 @@ class Forecast(Result):
         """A target's median and 90% range in the fourth week, as in "120 (80 to 190)"."""
         end = self.table.loc[target].iloc[-1]
         return "{} ({} to {})".format(*(about(end[n], target) for n in ("median", "low", "high")))
-
-    @property
-    def _made(self) -> Any:
-        return ~np.isnan(self.spread.centres)
-
-    @cached_property
-    def _labels(self) -> pd.DataFrame:
-        week, target, horizon = np.nonzero(self._made)
-        origins = self.observed.index[week]
-        return pd.DataFrame(
-            {
-                "origin_date": origins,
-                "target": self.observed.columns[target],
-                "horizon": HORIZONS[horizon],
-                "target_end_date": origins + pd.to_timedelta(WEEK * HORIZONS[horizon], unit="D"),
-            }
-        )
 
     def _headline(self) -> str:
         basis = " ".join([assumed_disease(self.disease), *dict.fromkeys(self.method.values())])
@@ -415,20 +365,21 @@ class RegionalForecasts(Regions[Forecast]):
         rows = {}
         for name, each in self.items():
             target = next(iter(each.capacity or each.targets))
-            end, now = each.table.loc[target].iloc[-1], each.completed[target].ffill().iloc[-1]
-            base = each.table.loc[target, "median"].iloc[0] if pd.isna(now) else now  # monthly rows
-            few = _FEW / each.persons[each.observed.columns.get_loc(target)]
+            place, ahead = each.observed.columns.get_loc(target), each.table.loc[target]
+            end, now = ahead.iloc[-1], pd.Series(each.spread.completed[:, place]).ffill().iloc[-1]
+            base = ahead["median"].iloc[0] if pd.isna(now) else now  # monthly rows have no week
+            few = _FEW / each.spread.persons[-1, place]
             rows[name] = {
                 "target": target,
                 "now": now,
                 **end[["target_end_date", "median", "low", "high"]],
                 **{f"change{e}": (end[n] + few) / (base + few) for e, n in _CHANGES.items()},
                 "relative_wis": each.overall.at[target, "relative_wis"],
-                "method": "seasonal" if REASONS[USED] in each.method[target] else "curve",
+                "method": "seasonal" if each.spread.seasonal[-1, place] else "curve",
             }
             if each.capacity:
                 rows[name]["chance_above"] = each.chance_above(target, each.capacity[target]).max()
-        return self._ranked(rows, "chance_above" if each.capacity else "change")
+        return self._ranked(rows, "chance_above" if self.first.capacity else "change")
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
@@ -457,10 +408,10 @@ class RegionalForecasts(Regions[Forecast]):
     @property
     def answer(self) -> str:
         """In how many regions a capacity is likely to be passed, or else the counts to rise."""
-        table, first = self.table, self[self.table.index[0]]
+        table, capacity = self.table, self.first.capacity
         target, day = table["target"].iloc[0], spell(table["target_end_date"].max(), year=True)
-        if first.capacity:
-            what = f"above {first.capacity[target]:,.10g} by {day}"
+        if capacity:
+            what = f"above {capacity[target]:,.10g} by {day}"
             regions = (table["chance_above"] >= _LIKELY).sum()
         else:
             what, regions = f"higher on {day} than now", (table["change"] > 1).sum()
@@ -475,6 +426,6 @@ class RegionalForecasts(Regions[Forecast]):
         from covlib.tracking.figures import ranking_figure
 
         ranges, base = self.table[[f"change{end}" for end in _CHANGES]], "now"
-        if capacity := next(iter(next(iter(self.values())).capacity.values()), 0):
+        if capacity := next(iter(self.first.capacity.values()), 0):
             ranges, base = self.table[list(_CHANGES.values())] / capacity, "capacity"
         return ranking_figure(self, ranges, f"In four weeks, over {base} (90% range)")

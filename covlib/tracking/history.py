@@ -1,7 +1,21 @@
 """One region's counts as they were known on any day: what both Rt and the forecast start from.
 
 This is the one place where versions, late reports, denominators and the reader's findings reach
-the series. A day is a number, counted from 1970, and arrays have the axes (series, day).
+the series.
+
+**With versions**, the latest reports are corrected for what is still to come. Each earlier forecast
+uses the first version that holds its *origin*, the last day of its counts. Once nine origins were
+published within their week, the others are left out of the track record, which they would flatter.
+
+**With one version**, an end that the reader finds incomplete is left out, with up to a week before
+it, since reports fade gradually. A milder shortfall cannot be told from a crest. So where the last
+week is a single report, or touches 24 December to 1 January, a caution gives the answer without it.
+That happens if the week moves Rt by 0.1, or lowers next week's median by 15% and by more than
+chance.
+
+**A rate** is as noisy as its counts. With a denominator, the new cases, or else the admissions or
+deaths, become a rate per 1,000. A rate whose counts are unknown is taken to stand for 1,000 people
+at its highest report so far, so that its scale never matters.
 """
 
 from typing import NamedTuple
@@ -12,9 +26,10 @@ import pandas as pd
 from covlib.errors import InputError
 from covlib.reading.counts import Counts
 from covlib.tracking import late_reports
-from covlib.tracking.delays import DELAYS, SERIES_OF_ROLE, STAYS, WEEK, Floats, Indices
+from covlib.tracking.assumptions import SERIES, SERIES_OF_ROLE, STAYS, Assumptions
+from covlib.tracking.delays import WEEK, Floats, Indices
 from covlib.tracking.late_reports import OPEN_DAYS
-from covlib.tracking.reports import Reports, reports_of
+from covlib.tracking.reports import Reports, TooFewCountsError, reports_of
 
 NEWEST = 10**6  # a day after every version
 _PER = 1000  # of a denominator, in the rate that is made from it
@@ -50,10 +65,14 @@ class Known(NamedTuple):
 class History:
     """Every version of one region's series.
 
+    A day is a number, counted from 1970, and arrays have the axes (series, day).
+
     Parameters
     ----------
     counts : Counts
         As the reader gives them.
+    assumed : Assumptions
+        The durations with which they are to be fitted.
 
     Attributes
     ----------
@@ -71,16 +90,18 @@ class History:
         By series and day, where the reader saw a count leap.
     days_left_out : int
         The last days that have no report, since theirs looked incomplete.
+    latest : Known
+        What the newest version says.
     cautions : list of str
         The reader's, and what was done here that changes an answer.
     """
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: Counts, assumed: Assumptions) -> None:
         newest = counts.series.dropna(how="all")
         if newest.empty:
             raise InputError("There are no counts.")
         self.name, self.notes, self.real_zeros = counts.name, counts.notes, counts.real_zeros
-        self.cautions = list(counts.cautions)
+        self.assumed, self.cautions = assumed, list(counts.cautions)
         self.dates = pd.date_range(newest.index[0], newest.index[-1], name="date")
         self.first, self.last = _day_numbers(self.dates[[0, -1]])
         self.origins = np.arange(self.last, self.first - 1, -WEEK)[::-1]
@@ -100,13 +121,18 @@ class History:
             self._leave_out_incomplete(self._found(counts, "incomplete"))
         self._weeks: dict[int, Floats] = {}
         self._late: dict[int, tuple[Floats, Floats]] = {}
+        self.latest = self.known(self.last)
         self._say_what_is_late()
 
-    @property
-    def last_report_unproven(self) -> bool:
-        """Whether the last week is one report, and no earlier version shows how it may grow."""
+    def doubt_of_last_week(self) -> str:
+        """Why the last week may not be all that it seems, as the end of a sentence, or nothing."""
+        day = self.dates[-1]
+        if (day.month, day.day) >= (12, 24) or day.day_of_year <= WEEK:
+            return "is a holiday week"
+        # It is one report, and no earlier version shows how such a report grows.
         reported = np.flatnonzero(~np.isnan(self.totals()[:, ::-1][:, :WEEK]).all(axis=0))
-        return list(reported) == [0] and len(self.published) == 1
+        unproven = list(reported) == [0] and len(self.published) == 1
+        return "may still be filled in" if unproven else ""
 
     def version_holding(self, origin: int) -> int:
         """The day of the first version that reaches an origin. The last origin gets the newest."""
@@ -118,18 +144,17 @@ class History:
         """Whether the version for an origin came out before the next week's report was in it."""
         return bool(self._ends[self._version(self.version_holding(origin))] < origin + WEEK)
 
-    def known(self, origin: int, as_of: int = NEWEST) -> Known:
-        """The weeks up to an origin, from the newest version on the day `as_of`."""
+    def known(self, origin: int, as_of: int | None = None) -> Known:
+        """The weeks up to an origin as they stood on the day `as_of`, or else when first known."""
+        as_of = self.version_holding(origin) if as_of is None else as_of
         version = self._version(as_of)
         if version not in self._weeks:
             totals = np.stack([self.totals(as_of, late) for late in (0, None, 1)])
             ends = self.origins - self.first
             self._weeks[version] = np.stack([self.weekly_values(t)[:, ends].T for t in totals])
         weekly, reported, high = up_to(self._weeks[version], (origin - self.origins[0]) // WEEK + 1)
-        late_sd = np.log(
-            np.divide(high[-1], weekly[-1], np.ones(len(high.T)), where=weekly[-1] > 0)
-        )
-        late_sd[np.isnan(weekly[-1])] = UNSEEN_WEEK_SD
+        ratio = np.divide(high[-1], weekly[-1], np.ones(len(self.names)), where=weekly[-1] > 0)
+        late_sd = np.where(np.isnan(weekly[-1]), UNSEEN_WEEK_SD, np.log(ratio))
         return Known(weekly, reported, self._persons(version, origin), late_sd)
 
     def totals(self, as_of: int = NEWEST, late: float | None = 0) -> Floats:
@@ -153,10 +178,13 @@ class History:
             open_days *= np.exp(log_factor + late * sd)[:, OPEN_DAYS - open_days.shape[1] :]
         return np.where(self._flows & ~np.isnan(values), np.nancumsum(values, axis=1), values)
 
-    def reports(self, totals: Floats) -> Reports:
-        """The reports in some `totals`, in persons, as the curve takes them."""
-        persons = self._persons(len(self.published) - 1, self.last)
-        return reports_of(self.names, totals * persons[:, None], self.real_zeros)
+    def reports(self, totals: Floats, refusal: str) -> Reports:
+        """The reports in some `totals`, in persons. If too few, the error starts with `refusal`."""
+        reports = reports_of(self.names, totals * self.latest.persons[:, None], self.real_zeros)
+        if shortfall := reports.shortfall(totals):
+            problem = f"{refusal} from these counts: {shortfall}."
+            raise TooFewCountsError(" ".join([problem, *self.cautions]))
+        return reports
 
     def weekly_values(self, totals: Floats) -> Floats:
         """Each day's beds, and the flows of the week up to it, from reports under a week old."""
@@ -191,7 +219,7 @@ class History:
             # A rate is as noisy as its counts, so 1 stands for the mean denominator so far.
             seen = (behind > 0).cumsum(axis=1)
             self._rate_persons = np.nancumsum(behind, axis=1) / np.maximum(seen, 1)
-        self.names = tuple(name for name in DELAYS if name in reports)
+        self.names = tuple(name for name in SERIES if name in reports)
         self._reports = np.stack([reports[name] for name in self.names], axis=1)
         has_report = ~np.isnan(cube[..., :-1]).all(axis=0)
         self._ends = np.where(has_report, self._report_days, self.first - 1).max(axis=1)
@@ -245,7 +273,7 @@ class History:
             )
 
     def _say_what_is_late(self) -> None:
-        now = self.known(self.last)
+        now = self.latest
         for name, final, so_far in zip(self.names, now.weekly[-1], now.reported[-1], strict=True):
             if abs(final - so_far) > _WORTH_SAYING * final:
                 self.cautions.append(

@@ -2,20 +2,10 @@
 
 import pandas as pd
 
-from covlib.tracking.delays import STAYS
+from covlib.tracking.assumptions import SERIES, STAYS
 
-LABELS = {
-    "ward": "Ward beds",
-    "icu": "ICU beds",
-    "hospital": "Hospital beds",
-    "admissions": "Admissions",
-    "icu_admissions": "ICU admissions",
-    "deaths": "Deaths",
-    "cases": "Cases",
-    "rate": "Rate",
-    "active": "Active cases",
-    "home": "Isolated at home",
-}
+_SHOWN_FIRST = ("ward", "icu", "hospital", "admissions", "icu_admissions", "deaths")
+LABELS = {name: SERIES[name].label for name in (*_SHOWN_FIRST, *SERIES)}  # in the order of a table
 
 
 def label(target: str) -> str:
@@ -45,8 +35,3 @@ def about(count: float, target: str = "") -> str:
 def short_date(day: pd.Timestamp) -> str:
     """Such as "8 Mar"."""
     return f"{day.day} {day.month_name()[:3]}"
-
-
-def holiday_in(last_day: pd.Timestamp) -> bool:
-    """Whether the week up to a day touches the holidays from 24 December to 1 January."""
-    return (last_day.month, last_day.day) >= (12, 24) or last_day.day_of_year <= 7

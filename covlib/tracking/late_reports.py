@@ -1,7 +1,14 @@
 """How much the latest reports will still grow, judged by how earlier ones did.
 
-It is the actuaries' chain ladder. Versions about a week apart show by what factor a report of each
-age grows in a week, and the product of those factors from its present age on is what is to come.
+It is the actuaries' chain ladder, and needs a file of versions. Up to eight weekly steps between
+them show by what factor a report of each age a grows in a week. With s(a) the median logarithm of
+that growth, each report of the last 28 days is multiplied by exp(F), where::
+
+    F = s(a) + s(a + 7) + s(a + 14) + …
+
+F is first shrunk by F² / (F² + its squared standard error), so that erratic revisions move nothing.
+If versions usually come k weeks apart, a step spans k weeks and F takes every k-th term. The
+scatter of F between versions widens Rt's band and the forecast.
 """
 
 import numpy as np
@@ -47,13 +54,9 @@ def weekly_versions(published: Indices, version: int) -> Indices:
 
 
 def growth_to_come(then: Floats, week_later: Floats, stride: int = 1) -> tuple[Floats, Floats]:
-    """The logarithm of the factor by which each of the last `OPEN_DAYS` reports will grow.
+    """The logarithm of the factor by which each of the last `OPEN_DAYS` reports will grow: F.
 
-    With s(a) the median over versions of ln((week_later + 1) / (then + 1)) for reports of age a,
-
-        F(a) = s(a) + s(a + 7) + s(a + 14) + …
-
-    F is then shrunk by F² / (F² + its squared standard error), so erratic revisions move nothing.
+    A step is ln((week_later + 1) / (then + 1)), and s its median over the versions.
 
     Parameters
     ----------

@@ -1,10 +1,15 @@
 """How a curve may bend before any count is seen, and what the counts then teach about that.
 
-The growth g[j] is the difference of neighbouring coefficients of a spline. It is autoregressive,
+The growth g[j] is the difference of neighbouring coefficients of a spline. It is autoregressive::
 
     g[j] = Σ persistence[k] g[j - 1 - k] + e[j],
 
 with normal innovations e. Those of ln I are called bends here, and those of a share drifts.
+A share's growth keeps 0.6 of itself from week to week, and its drifts have an sd of 0.06. With one
+series the share is constant, since nothing could tell its drift from growth.
+
+For Rt, the sd of each bend and of each share's drifts is learnt from the counts, by the updates of
+Fellner and Schall. A bend's own sd gives the prior heavy tails: Rt can hold still, and then jump.
 """
 
 from functools import lru_cache

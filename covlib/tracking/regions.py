@@ -3,10 +3,10 @@
 import warnings
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -15,12 +15,17 @@ from covlib.reading.counts import Counts, Source, read_counts, read_regions
 from covlib.results import Result
 from covlib.text import listed, quoted
 
+if TYPE_CHECKING:
+    from covlib.tracking.forecasts import Forecast
+    from covlib.tracking.rt import RtEstimate
+
 AnyCounts: TypeAlias = Counts | Source | Mapping[str, Counts | Source]
-Readers: TypeAlias = dict[str, Callable[[], Counts]]
-_One = TypeVar("_One")
+_T = TypeVar("_T")
+_Answer = TypeVar("_Answer", bound="RtEstimate | Forecast")
+Jobs: TypeAlias = Mapping[str, Callable[[], _T]]  # a call that gives each region's result
 
 
-def readers_of(counts: AnyCounts, force: bool, reading: dict[str, Any]) -> tuple[Readers, bool]:
+def readers_of(counts: AnyCounts, force: bool, reading: dict) -> tuple[Jobs[Counts], bool]:
     """A call that gives each region's counts, so that one can fail alone.
 
     Parameters
@@ -38,20 +43,18 @@ def readers_of(counts: AnyCounts, force: bool, reading: dict[str, Any]) -> tuple
     several : bool
         Whether regions were asked for in the plural.
     """
-    readers: Readers
-    if isinstance(counts, Mapping):
-        if not counts:
-            raise InputError("There are no counts.")
-        readers = {name: partial(_named, name, each, reading) for name, each in counts.items()}
-        several = True
-    elif isinstance(counts, Counts):
-        readers, several = {counts.name: partial(_named, counts.name, counts, reading)}, False
+    readers: Jobs[Counts]
+    if isinstance(counts, Mapping | Counts):
+        several = isinstance(counts, Mapping)
+        named = counts if isinstance(counts, Mapping) else {counts.name: counts}
+        readers = {name: partial(_named, name, each, reading) for name, each in named.items()}
     else:
-        options = dict(reading)
-        region = options.pop("region", None)
+        region = reading.pop("region", None)
         several = isinstance(region, list | tuple) or str(region).lower() == "all"
         asked = region if isinstance(region, list | tuple) else [region] if region else []
-        readers = {**read_regions(counts, map(str, asked), **options)}
+        readers = read_regions(counts, map(str, asked), **reading)
+    if not readers:
+        raise InputError("There are no counts.")
     warn = not (several or isinstance(counts, Counts))
     return {name: partial(checked, read, force, warn) for name, read in readers.items()}, several
 
@@ -74,38 +77,35 @@ def _named(name: str, counts: Counts | Source, reading: dict[str, Any]) -> Count
     return replace(counts, name=name)
 
 
-def each_region(
-    jobs: Iterable[tuple[str, Callable[[], _One]]], left_out: dict[str, str]
-) -> dict[str, _One]:
+def each_region(jobs: Jobs[_T], left_out: dict[str, str], bar: Callable = iter) -> dict[str, _T]:
     """Each region's result. One that fails is left out, unless all do.
 
     Parameters
     ----------
-    jobs : iterable of (str, callable)
-        Each region's name, and a call that gives its result.
+    jobs : mapping of str to callable
+        By region, a call that gives its result.
     left_out : dict of str to str
         It gains the cause of each failure.
+    bar : callable
+        Passes on the names of the regions, as a progress bar does.
 
     Returns
     -------
     dict
         By the name of the region.
     """
-    results, errors = {}, []
-    for name, job in jobs:
+    results = {}
+    for name in bar(jobs):
         try:
-            results[name] = job()
+            results[name] = jobs[name]()
         except InputError as error:
-            left_out[name] = str(error)
-            errors.append(error)
-    if not results and len(set(left_out.values())) == 1:
-        raise errors[0]
-    if not results:
-        causes = by_line({name: [cause] for name, cause in left_out.items()})
-        raise InputError(
-            "\n  ".join([f"None of the {len(left_out)} regions gave a result.", *causes])
-        )
-    return results
+            left_out[name], failure = str(error), error
+    if results:
+        return results
+    if len(set(left_out.values())) == 1:
+        raise failure
+    causes = by_line({name: [cause] for name, cause in left_out.items()})
+    raise InputError("\n  ".join([f"None of the {len(left_out)} regions gave a result.", *causes]))
 
 
 def by_line(lines: Mapping[str, list[str]]) -> list[str]:
@@ -117,7 +117,7 @@ def by_line(lines: Mapping[str, list[str]]) -> list[str]:
     return [f"{listed(names, 6)}: {line}" for line, names in regions.items()]
 
 
-class Regions(Result, Mapping[str, _One]):
+class Regions(Result, dict[str, _Answer]):
     """The results of several regions, by name.
 
     Attributes
@@ -126,9 +126,14 @@ class Regions(Result, Mapping[str, _One]):
         Why each other region has no result.
     """
 
-    def __init__(self, results: Mapping[str, _One], left_out: Mapping[str, str]) -> None:
-        self._results: dict[str, Any] = dict(results)
+    def __init__(self, results: Mapping[str, _Answer], left_out: Mapping[str, str]) -> None:
+        super().__init__(results)
         self.left_out = dict(left_out)
+
+    @property
+    def first(self) -> _Answer:
+        """The result of the first region, which may be the only one."""
+        return next(iter(self.values()))
 
     @property
     @abstractmethod
@@ -144,16 +149,16 @@ class Regions(Result, Mapping[str, _One]):
     def cautions(self) -> list[str]:
         """The regions that were left out, and every caution of the others, with their names."""
         lost = [f"{quoted(name)} is left out. {why}" for name, why in self.left_out.items()]
-        return lost + by_line({name: each.cautions for name, each in self._results.items()})
+        return lost + by_line({name: each.cautions for name, each in self.items()})
 
     @property
     def assumptions(self) -> str:
         """Those of the region with the most series."""
-        return max(self._results.values(), key=lambda each: len(each.timings)).assumptions
+        return max(self.values(), key=lambda each: len(each.timings)).assumptions
 
     def _ranked(self, rows: dict[str, dict[str, Any]], by: str) -> pd.DataFrame:
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("region")
-        table["cautions"] = [" | ".join(self._results[name].cautions) for name in rows]
+        table["cautions"] = [" | ".join(self[name].cautions) for name in rows]
         return table.sort_values(by, ascending=False, kind="stable")
 
     def _headline(self) -> str:
@@ -161,12 +166,3 @@ class Regions(Result, Mapping[str, _One]):
 
     def _overview(self) -> pd.DataFrame:
         return self.table.drop(columns="cautions")
-
-    def __getitem__(self, name: str) -> _One:
-        return self._results[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from covlib.errors import InputError
-from covlib.tracking.delays import Distribution, Duration, Floats, generation_time, whole_weeks
+from covlib.tracking.assumptions import Assumptions
+from covlib.tracking.delays import Distribution, Duration, Floats, whole_weeks
 
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # mean 5 and standard deviation 5, as in Cori et al.
 _FEWEST_CASES = 12  # below it the posterior's coefficient of variation passes 0.3
@@ -85,7 +86,7 @@ def renewal_rt(
     if not new_cases.index.is_unique:
         raise InputError("A date stands twice among the new cases.")
     if weights is None:
-        weights = generation_weights(generation_time(generation))
+        weights = generation_weights(Assumptions(generation=generation).generation)
     elif generation is not None:
         raise InputError("Give the generation time or its weights, not both.")
     incidence = new_cases.sort_index().asfreq("D").clip(lower=0)

@@ -1,12 +1,23 @@
 """Counts as the model takes them: each report, and the days that it covers.
 
-Nothing here looks past the last day that it is given, so a backtest cannot see the future.
+- A running total enters by its rises, so its level cannot matter. A report that covers several days
+  is fitted as their sum.
+- A fall is left out, since it corrects unknown days. So is the rise over a long gap: more than 35
+  days, or more than 10 where that is three times the mean spacing of the reports.
+- A zero means "no report" for up to 9 days after reports of 3 or more, and for any time after
+  reports of 20 or more, unless the zeros were said to be real.
+- ``hospital`` is used only where ``ward`` is missing. ``active`` and ``home`` follow paperwork more
+  than illness, and are used only when there is nothing else.
+- A fit takes 14 days, 3 reports and 10 people.
+
+No rule looks past the day of a forecast, so cutting the file at that day, or at that version,
+changes nothing in it. There are two exceptions: a dump that the user spreads over earlier days, and
+an incomplete end, which is looked for only on the last day.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from covlib.datasets.areas import region_name
@@ -14,7 +25,8 @@ from covlib.datasets.bulletin import load_bulletin
 from covlib.dates import Day
 from covlib.errors import InputError
 from covlib.reading.counts import Counts
-from covlib.tracking.delays import STAYS, Floats, Indices
+from covlib.tracking.assumptions import STAYS
+from covlib.tracking.delays import Floats, Indices
 
 LONGEST_SPAN = 35  # days; a report that covers more says too little about when things happened
 # Less than this cannot tell growth from the weekdays and from chance.
@@ -51,11 +63,6 @@ class Reports:
     def last_days(self, days: int) -> "Reports":
         """The latest days of the series that counted anybody in them."""
         return _with_people(self.names, self.counts[:, -days:], self.spans[:, -days:])
-
-    def by_day(self, days: pd.DatetimeIndex) -> pd.DataFrame:
-        """Each report per day that it covers, and NaN on days without one."""
-        rates = self.counts / np.where(self.spans, self.spans, np.nan)
-        return pd.DataFrame(rates.T, days, list(self.names))
 
     def shortfall(self, totals: Floats) -> str:
         """Why these reports, made from `totals`, cannot be fitted, or nothing if they can."""

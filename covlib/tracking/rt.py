@@ -1,23 +1,48 @@
 """Rt from any counts, read off the curve of infections I behind them.
 
-Rt = I(t) / Σ g(d) I(t - d),    for the generation time's probabilities g.
+Rt is the number of people whom each infected person infects. With g(d) the chance that the
+generation time is d days::
+
+    Rt = I(t) / Σ g(d) I(t - d)
+
+**The prior** lets ln Rt walk at random with heavy tails, so that it can hold still and then jump.
+The size of its steps, the drift of each series' share and the noise are learnt from the counts.
+
+**The 90% band** is a Laplace approximation, mixed over an error in the dates whose sd is 23% of the
+shortest mean lag (2 days with cases). It is widened at the end and over gaps, where a turn could
+hide, and by the doubt about late reports. It takes the generation time as known. With cases alone,
+a change in testing is read as a change in transmission.
+
+**Imported cases** infect others, but are nobody's offspring here. So Rt is multiplied by the local
+share of the cases, in the two weeks around the day on which that day's infections are reported.
+
+**The answer** is for the last day that is not *provisional*: of which some series has seen about
+half the infections. So Rt takes more days of counts than the shortest delay. It is growing or
+shrinking at a probability of 95% or more, and otherwise unclear. If four weeks of zeros follow four
+with at least five people, it is shrinking with no Rt, since no infections are left to tell one.
+
+A day is *doubtful* if under 12 people bear on it in two weeks of reports, if a bed count jumps
+then, if the band spans a factor of 4, or if the fit did not settle.
 """
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from covlib.dates import spell
 from covlib.reading.counts import Counts
 from covlib.results import Result
 from covlib.text import plain
+from covlib.tracking.assumptions import Assumptions, assumed_disease, assumed_timings
 from covlib.tracking.band_layout import splines
 from covlib.tracking.banded import one_thread
 from covlib.tracking.curve import Curve, fit_curve
@@ -27,15 +52,11 @@ from covlib.tracking.delays import (
     Duration,
     DurationByRole,
     Floats,
+    Indices,
     Timing,
-    assumed_disease,
-    assumed_timings,
-    generation_time,
-    timings,
-    unused_timings,
 )
 from covlib.tracking.history import History
-from covlib.tracking.labels import holiday_in, percent
+from covlib.tracking.labels import percent
 from covlib.tracking.prior import Settings
 from covlib.tracking.regions import AnyCounts, Regions, each_region, readers_of
 from covlib.tracking.renewal import generation_weights
@@ -238,120 +259,95 @@ def estimate_rt(
     >>> estimate.trend, round(float(estimate.latest["rt"]), 1)
     ('growing', 1.1)
     """
-    options = {"disease": disease, "generation": generation, "delays": delays, "stays": stays}
-    generation_time(generation, disease), timings(delays, stays)  # refused before any reading
+    assumed, left_out = Assumptions(disease, generation, delays, stays), dict[str, str]()
     readers, several = readers_of(counts, force, reading)
-    left_out: dict[str, str] = {}
-    jobs = {name: partial(_of_region, read, **options) for name, read in readers.items()}
-    results = each_region(jobs.items(), left_out)
-    return RegionalRt(results, left_out) if several else next(iter(results.values()))
-
-
-class _Fitted(NamedTuple):
-    """A curve, with the logarithm of Rt and its variance on each day."""
-
-    curve: Curve
-    log_rt: Floats
-    variance: Floats
-    last_reported: int  # the last day that is not provisional
+    jobs = {name: partial(rt_of_region, read, assumed) for name, read in readers.items()}
+    results = RegionalRt(each_region(jobs, left_out), left_out)
+    return results if several else results.first
 
 
 @one_thread
-def _of_region(read: Callable[[], Counts], **options: Any) -> RtEstimate:
-    history, disease = History(read()), options["disease"]
-    generation = generation_time(options["generation"], disease)
-    timing = timings(options["delays"], options["stays"], disease)
-    totals, weights = history.totals(), generation_weights(generation)
-    reports = history.reports(totals)
-    curve, log_rt, variance, last_reported = fitted = _fit(history, totals, timing, weights)
+def rt_of_region(read: Callable[[], Counts], assumed: Assumptions) -> RtEstimate:
+    """`estimate_rt` for the counts that `read` gives."""
+    history = History(read(), assumed)
+    fit = _Fit(history, history.totals())
+    reports, timings, days = fit.reports, fit.timings, history.dates
+    log_rt, variance = fit.log_rt, fit.variance
     if history.has_versions:  # the band carries the doubt about what is still to be reported
-        variance = (
-            variance + (_fit(history, history.totals(late=1), timing, weights)[1] - log_rt) ** 2
-        )
-    cautions = [*history.cautions, *_last_week_caution(history, fitted, timing, weights)]
-    timing = {name: timing[name] for name in reports.names}
+        variance = variance + (_Fit(history, history.totals(late=1)).log_rt - log_rt) ** 2
+    cautions = [*history.cautions, *_last_week_caution(history, fit)]
+    # The mean days from infection to being counted, in the series that shows it soonest.
+    lag = min(float(each.weights @ np.arange(len(each.weights))) for each in timings.values())
     if history.imports is not None:
-        log_share, share_variance = _local_share(history.imports, round(_shortest_lag(timing)))
+        log_share, share_variance = _local_share(history.imports, round(lag))
         log_rt, variance = log_rt + log_share, variance + share_variance
         cautions.append("Imported cases infect others, but count as nobody's offspring in this Rt.")
-
-    date_sd = _DELAY_DOUBT * max(_shortest_lag(timing), 1)
-    low, high, growing = _band(log_rt, np.sqrt(variance) + 1e-6, date_sd)
-    jumps = history.jumps[[history.names.index(name) for name in timing]]
-    doubtful = _unsupported(reports, timing, jumps) | (high > _WIDEST_BAND * low)
-    days = history.dates
-    table = pd.DataFrame(
-        {
-            "rt": np.exp(log_rt),
-            "rt_low": low,
-            "rt_high": high,
-            "provisional": np.arange(len(days)) > last_reported,
-            "doubtful": doubtful | (not curve.settled),
-            "chance_growing": growing,
-        },
-        days,
-    )
-    if not curve.settled:
+    if not fit.curve.settled:
         cautions.append("The fit did not settle, so every day is doubtful.")
-    cautions += _silence_caution(reports, days)
-    cautions += unused_timings(options["delays"], options["stays"], timing)
-    persons = pd.Series(history.known(history.last).persons, history.names)[list(timing)]
-    observed = reports.by_day(days) / persons
-    expected = pd.DataFrame(curve.expected(1 - len(days), 0).T, days, list(timing)) / persons
+    cautions += [*_silence_caution(reports, days), *assumed.unused(reports.names)]
+
+    low, high, growing = _band(log_rt, np.sqrt(variance) + 1e-6, _DELAY_DOUBT * max(lag, 1))
+    rows = [history.names.index(name) for name in reports.names]
+    doubtful = _unsupported(reports, timings, history.jumps[rows]) | (high > _WIDEST_BAND * low)
+    table = pd.DataFrame({"rt": np.exp(log_rt), "rt_low": low, "rt_high": high}, days)
+    table["provisional"] = np.arange(len(days)) > fit.last_reported
+    table["doubtful"] = doubtful | (not fit.curve.settled)
+    table["chance_growing"] = growing
+    per_day = reports.counts / np.where(reports.spans, reports.spans, np.nan)
+    persons, expected = history.latest.persons[rows], fit.curve.expected(1 - len(days), 0)
     return RtEstimate(
-        history.name,
-        table,
-        observed,
-        expected,
-        generation,
-        timing,
-        cautions,
-        disease,
-        history.notes,
-        _died_out(reports),
+        name=history.name,
+        table=table,
+        observed=pd.DataFrame(per_day.T / persons, days, list(timings)),
+        fitted=pd.DataFrame(expected.T / persons, days, list(timings)),
+        generation=assumed.generation,
+        timings=timings,
+        cautions=cautions,
+        disease=assumed.disease,
+        notes=history.notes,
+        died_out=_died_out(reports),
     )
 
 
-def _fit(history: History, totals: Floats, timing: dict[str, Timing], weights: Floats) -> _Fitted:
-    reports, days = history.reports(totals), len(history.dates)
-    if shortfall := reports.shortfall(totals):
-        refusal = f"Rt cannot be estimated from these counts: {shortfall}."
-        raise TooFewCountsError(" ".join([refusal, *history.cautions]))
-    last_reported = _last_reported_day(reports, timing)
-    if last_reported < 0:
-        soonest = min(timing[name].delay.mean for name in reports.names)
-        raise TooFewCountsError(
-            f"Rt cannot be estimated from {days} days of counts that follow infection by "
-            f"{soonest:g} days: the infections of all those days are still unreported."
-        )
-    curve = fit_curve(reports, timing, _settings(weights))
-    if curve is None:
-        raise TooFewCountsError(
-            "No curve of infections can follow these counts: see what covlib check says."
-        )
-    return _Fitted(curve, *_log_rt(curve, weights, days), last_reported)
+class _Fit:
+    """The curve behind some of a history's totals, and ln Rt with its variance on each day."""
+
+    def __init__(self, history: History, totals: Floats) -> None:
+        self.reports = reports = history.reports(totals, "Rt cannot be estimated")
+        self.timings = {name: history.assumed.timings[name] for name in reports.names}
+        delays = np.array([timing.delay.mean for timing in self.timings.values()])
+        # The last day that is not provisional lies a delay before the middle of a last report.
+        ends = np.array([np.flatnonzero(spans)[-1] for spans in reports.spans])
+        middles = ends - (reports.spans[np.arange(len(ends)), ends] - 1) / 2
+        self.last_reported = math.floor(max(middles - delays))
+        if self.last_reported < 0:
+            raise TooFewCountsError(
+                f"Rt cannot be estimated from {len(history.dates)} days of counts that follow "
+                f"infection by {min(delays):g} days: the infections of all those days are still "
+                "unreported."
+            )
+        weights = generation_weights(history.assumed.generation)
+        if (curve := fit_curve(reports, self.timings, _settings(weights))) is None:
+            raise TooFewCountsError(
+                "No curve of infections can follow these counts: see what covlib check says."
+            )
+        self.curve, (self.log_rt, self.variance) = curve, _log_rt(curve, weights)
+        self.latest_rt = np.exp(self.log_rt[self.last_reported])
 
 
-def _last_week_caution(
-    history: History, fitted: _Fitted, timing: dict[str, Timing], weights: Floats
-) -> list[str]:
+def _last_week_caution(history: History, fit: _Fit) -> list[str]:
     """Rt without the last week, if that is a holiday or one report that may be filled in later."""
-    totals, holiday = history.totals(), holiday_in(history.dates[-1])
-    if not (holiday or history.last_report_unproven):
-        return []
-    totals[:, -WEEK:] = np.nan
-    try:
-        without = _fit(history, totals, timing, weights)
-    except TooFewCountsError:
-        return []
-    before, now = without.log_rt[without.last_reported], fitted.log_rt[fitted.last_reported]
-    if abs(np.exp(before) - np.exp(now)) < _WORTH_A_CAUTION:
-        return []
-    why = "is a holiday week" if holiday else "may still be revised"
-    return [
-        f"The answer rests on the last report, which {why}. Without that week, Rt is "
-        f"{np.exp(before):.2f}, for {spell(history.dates[without.last_reported])}."
-    ]
+    if doubt := history.doubt_of_last_week():
+        totals = history.totals()
+        totals[:, -WEEK:] = np.nan
+        with suppress(TooFewCountsError):
+            without = _Fit(history, totals)
+            if abs(without.latest_rt - fit.latest_rt) >= _WORTH_A_CAUTION:
+                return [
+                    f"The answer rests on the last report, which {doubt}. Without that week, Rt is "
+                    f"{without.latest_rt:.2f}, for {spell(history.dates[without.last_reported])}."
+                ]
+    return []
 
 
 def _silence_caution(reports: Reports, days: pd.DatetimeIndex) -> list[str]:
@@ -372,15 +368,11 @@ def _silence_caution(reports: Reports, days: pd.DatetimeIndex) -> list[str]:
 
 
 def _died_out(reports: Reports) -> bool:
+    """Whether four weeks of zeros follow counts too large for that to be chance."""
     last_person = np.flatnonzero(reports.counts.any(axis=0))[-1]
     zeros = reports.spans[:, last_person + 1 :].sum(axis=1).max()  # the days that they cover
     before = reports.counts[:, : last_person + 1][:, -_SILENT_DAYS:].sum()
     return bool(zeros >= _SILENT_DAYS and before >= _TOO_MANY_FOR_CHANCE)
-
-
-def _shortest_lag(timing: dict[str, Timing]) -> float:
-    """The mean days from infection to being counted, in the series that shows it soonest."""
-    return min(float(each.weights @ np.arange(len(each.weights))) for each in timing.values())
 
 
 def _local_share(imports: pd.DataFrame, lag: int) -> tuple[Floats, Floats]:
@@ -410,23 +402,26 @@ def _settings(weights: Floats) -> Settings:
     return Settings(_KNOTS, 0.05, persistence, steps=25, history=len(weights) - 1, learn=True)
 
 
-def _log_rt(curve: Curve, weights: Floats, days: int) -> tuple[Floats, Floats]:
-    """The logarithm of Rt on the last days and its variance, to first order, a week at a time."""
-    assert curve.covariances is not None
-    weeks, before, knots = math.ceil(days / WEEK), len(weights) // WEEK, curve.settings.knots
-    columns, size = WEEK * (before + 1), knots * (before + 1) + 3
-    basis = splines(np.arange(1, columns + 1, dtype=float), WEEK / knots, size)
-    places = sliding_window_view(np.arange(len(curve.coefficients)), size)[::knots][-weeks:]
-    logs = curve.coefficients[places] @ basis.T
-    lags = np.arange(columns - WEEK, columns)[:, None] - np.arange(columns)
-    lagged = np.r_[weights, 0][np.clip(lags, 0, len(weights))]
-    sources = lagged * np.exp(logs[:, None] - logs[:, -WEEK:, None])
-    pressure = sources.sum(axis=2)
-    slopes = basis[-WEEK:] - (sources / pressure[..., None]) @ basis
-    one, other = places[:, :, None], places[:, None, :]
-    covariances = curve.covariances[np.minimum(one, other), np.abs(one - other)]
-    variances = ((slopes @ covariances) * slopes).sum(axis=2)
-    return -np.log(pressure).ravel()[-days:], np.maximum(variances, 0).ravel()[-days:]
+def _log_rt(curve: Curve, weights: Floats) -> tuple[Floats, Floats]:
+    """ln Rt on each day, and its variance to first order.
+
+    A week's Rt depends only on a window of coefficients, whose covariances lie within the band. So
+    the arrays here have a first axis for the week, and then one for each of its seven days.
+    """
+    weeks, knots = math.ceil(curve.days / WEEK), curve.settings.knots
+    window_weeks = len(weights) // WEEK + 1
+    window_days, size = np.arange(WEEK * window_weeks), knots * window_weeks + 3
+    basis = splines(window_days.astype(float) + 1, WEEK / knots, size)
+    places = sliding_window_view(curve.layout.curve, size)[::knots][-weeks:]
+    logs = curve.coefficients[places] @ basis.T  # ln I in each window
+    lags = window_days[-WEEK:, None] - window_days
+    generation = np.r_[weights, 0][lags.clip(0, len(weights))]
+    sources = generation * np.exp(logs[:, None] - logs[:, -WEEK:, None])  # g(d) I(t - d) / I(t)
+    pressure = sources.sum(axis=2)  # 1 / Rt
+    slopes = basis[-WEEK:] - (sources / pressure[..., None]) @ basis  # of ln Rt, by coefficient
+    covariances = curve.covariances.ravel()[curve.layout.cells_of(places)]
+    variances = ((slopes @ covariances) * slopes).sum(axis=2).clip(0)
+    return -np.log(pressure).ravel()[-curve.days :], variances.ravel()[-curve.days :]
 
 
 def _band(log_rt: Floats, sds: Floats, shift_sd: float) -> tuple[Floats, Floats, Floats]:
@@ -448,26 +443,24 @@ def _band(log_rt: Floats, sds: Floats, shift_sd: float) -> tuple[Floats, Floats,
     return low, high, 1 - chance_below(np.zeros(len(log_rt)))
 
 
-def _last_reported_day(reports: Reports, timing: dict[str, Timing]) -> int:
-    """The last day of which some series has seen about half the infections."""
-    days = []
-    for name, spans in zip(reports.names, reports.spans, strict=True):
-        last = np.flatnonzero(spans)[-1]
-        days.append(last - timing[name].delay.mean - (spans[last] - 1) / 2)
-    return int(np.floor(max(days)))
-
-
-def _unsupported(reports: Reports, timing: dict[str, Timing], breaks: Any) -> Any:
-    """The days on which few reports bear, or a report that breaks with those before it."""
+def _unsupported(reports: Reports, timings: dict[str, Timing], jumps: NDArray) -> NDArray[np.bool_]:
+    """The days on which few people bear, or a report that breaks with those before it."""
     days = np.arange(reports.counts.shape[1])
     people, broken = np.zeros(len(days)), np.zeros(len(days), bool)
-    for (name, when), counts, jumps in zip(timing.items(), reports.counts, breaks, strict=True):
-        last = np.minimum(days + round(when.delay.mean) + WEEK, days[-1])
+    for row, timing in enumerate(timings.values()):
+        # The two weeks of reports around the day on which each day's infections show.
+        last = np.minimum(days + round(timing.delay.mean) + WEEK, days[-1])
         first = np.maximum(last - 2 * WEEK, 0)
-        added, jumped = np.r_[0, counts.cumsum()], np.r_[0, jumps.cumsum()]
-        if when.stay:  # the same people are counted again and again
-            seen = np.r_[0, (reports.spans[reports.names.index(name)] > 0).cumsum()]
-            scale = 2 * WEEK / when.stay.mean / np.maximum(seen[last + 1] - seen[first], 1)
-        people += (added[last + 1] - added[first]) * (scale if when.stay else 1)
-        broken |= jumped[last + 1] > jumped[np.maximum(first - WEEK, 0)]
+        counted = _sums(reports.counts[row], first, last)
+        if timing.stay:  # the same people are counted again and again
+            mean_beds = counted / np.maximum(_sums(reports.spans[row] > 0, first, last), 1)
+            counted = mean_beds * 2 * WEEK / timing.stay.mean
+        people += counted
+        broken |= _sums(jumps[row], np.maximum(first - WEEK, 0), last) > 0
     return broken | (people < _FEWEST_PEOPLE)
+
+
+def _sums(values: NDArray, first: Indices, last: Indices) -> NDArray:
+    """The sum of the values from each first place to its last, inclusive."""
+    added = np.r_[0, values.cumsum()]
+    return added[last + 1] - added[first]

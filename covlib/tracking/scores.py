@@ -1,9 +1,18 @@
-"""How good a forecast was: the forecast hubs' score, and the flat baseline that it should beat."""
+"""How good a forecast was: the forecast hubs' score, and the flat baseline that it should beat.
+
+The *weighted interval score* (WIS) is twice the mean quantile loss over the hubs' 23 levels. It is
+in the units of the counts, and lower is better. The *flat baseline* is the hubs' too: for week h,
+the last value plus h draws from the past weekly changes and their negatives, cut at zero.
+
+A track record needs 8 scored weeks, so monthly sums get none. A ratio of scores is infinite where
+the flat baseline never missed.
+"""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from covlib.datasets.sources import fetch
 from covlib.tracking.delays import Floats
 
 LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
@@ -62,11 +71,6 @@ def flat_forecast(weekly: Floats) -> Floats:
     return np.maximum(weekly[-1] + np.sign(LEVELS - 0.5) * distances, 0)
 
 
-def flat_baseline(weekly: Floats) -> Floats:
-    """`flat_forecast` from each week of a series, by week, horizon and level."""
-    return np.stack([flat_forecast(weekly[: week + 1]) for week in range(len(weekly))])
-
-
 def outcomes_of(weekly: Floats) -> Floats:
     """What each week's forecasts aim at, by week, series and horizon. NaN if it is yet to come."""
     padded = np.vstack([weekly, np.full((HORIZONS[-1], weekly.shape[1]), np.nan)])
@@ -102,3 +106,22 @@ def summarise_scores(forecasts: pd.DataFrame, by: str | list[str]) -> pd.DataFra
         **means[["coverage_50", "coverage_90"]],
         forecasts=groups.size(),
     )
+
+
+def hub_scores() -> pd.DataFrame:
+    """How the teams of the European COVID-19 Forecast Hub fared on Italy's weekly deaths.
+
+    They forecast in real time, from March 2021 to August 2022. There is no simulated stand-in.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `team` and `horizon`: `relative_wis`, over the hub's baseline's, and the number of
+        `forecasts`.
+    """
+    rows = pd.read_csv(fetch("hub_scores")).query(
+        "weeks_included == 'All' and target_variable == 'inc death' and location == 'IT'"
+    )
+    names = {"model": "team", "rel_wis": "relative_wis", "n": "forecasts"}
+    table = rows.rename(columns=names).astype({"horizon": int}).set_index(["team", "horizon"])
+    return table[["relative_wis", "forecasts"]].dropna().sort_index()

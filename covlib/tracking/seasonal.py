@@ -1,19 +1,50 @@
-"""A forecast from past winters: a regression of the next weeks' change on the season so far.
+"""The forecast from past winters: a regression of the next weeks' change on the season so far.
 
-For a region with weekly counts y, whose 95th percentile so far is `top`,
+A curve that knows only 84 days cannot know that December brings a wave. A regression that has seen
+past winters does. For a region with weekly counts y, whose 95th percentile so far is *top*::
 
-    u = (y + 1) / (top + 3),    z = (u + 0.01)^¼,
+    u = (y + 1) / (top + 3),    z = (u + 0.01)^¼
 
-so that regions of any size are alike, and errors are of much the same size all winter. P is the
-same root of the mean u of all regions. For each horizon h, z[t + h] - z[t] is linear in the terms
-of `terms_of`. It is fitted to ten winters of US influenza, which are stored as their normal
-equations, together with the counts' own past. Tables have the axes (week, region).
+On that scale regions of any size are alike, and errors are of much the same size all winter. P is
+the same root of the mean u of all regions. For each horizon h, z[t + h] - z[t] is linear in 34
+terms, which tell of:
+
+Height and growth
+    1, z and z²; the changes of z in the last week, the one before and the two before that; and the
+    first change times z.
+How spent the wave is
+    The root of the season's sum of u, and that times the first change; the season's highest z less
+    z.
+How much of the growth is noise
+    The first two changes, times a factor that is large for small counts.
+The calendar
+    z times each of 16 hat functions of the weeks from Christmas, which are finest at the holidays.
+The other regions
+    P, its three changes, and the first of them times z and times that root. With five regions or
+    more, the forecast is the mean of the fits with and without these. With fewer, they are left
+    out.
+
+It is fitted by a robust ridge regression, for origins from 3 October to 27 May, to two sources
+together:
+
+- **Stored winters:** the CDC's ILINet for 51 areas, from October 2010 to February 2020. The package
+  holds only their normal equations. ``python benchmarks/past_winters.py --write`` rebuilds them,
+  and must be run after any change to the terms.
+- **Your counts**, of this season and five before. With n regions, each of their weeks weighs as
+  much as 80 / n^0.7 stored ones.
+
+The error of z is a Student t with 5 degrees of freedom. The stored winters say how its size varies
+with height, growth and the calendar. Your counts correct its level, and their misses of the last
+weeks widen or narrow it.
+
+**It expects this winter to be like earlier ones**, and is weakest for a wave that comes unusually
+early or grows unusually high.
 """
 
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,13 +62,13 @@ SEASONS_KEPT = 5  # before the present one: older counts add little, and cost ti
 _KNOTS = np.array([-12, -8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 9, 12, 16, 22])
 _SHARED_TERMS = 6  # the last ones, which tell of the other regions
 _FEWEST_POOLED = 5  # regions; the mean of fewer is too noisy to add anything
-_FLOOR = 0.01  # under u and under an error's size, so that a zero does not rule a fit
+FLOOR = 0.01  # under u and under an error's size, so that a zero does not rule a fit
 _RIDGE = 0.3  # some terms are nearly collinear
 _OUTLIER = 0.06  # of z: an error beyond it counts by its size, not by its square
 # A week of the counts in hand weighs as much as 80 / regions^0.7 of a stored area's. It is more
 # to the point, but regions share their winters, so many say little more than one.
 _OWN_WEIGHT, _REDUNDANCY = 80, 0.7
-_LOCAL = slice(3)  # the terms of the spread that the counts in hand may correct
+LOCAL = slice(3)  # the terms of the spread that the counts in hand may correct
 _LOCAL_PRIOR_ROWS = 30  # the weight of the stored winters in that correction
 _MISS_HALF_LIFE, _USUAL_MISS_WEEKS = 3, 2  # weeks: the memory for misses, and the prior's weight
 _WORST_MISS = 4  # times the usual one
@@ -45,8 +76,15 @@ _OUT_OF_SAMPLE = 1.1  # errors on new weeks, over those on the weeks that were f
 _LATE_GAIN = 1.5  # an error in the last week is also taken for growth, and so is magnified
 
 
-class Terms(NamedTuple):
+class Terms:
     """A table of counts as the regression sees it.
+
+    Parameters
+    ----------
+    weekly : array of float
+        Persons by week and region, NaN where unreported.
+    dates : array of datetime64[D]
+        The last day of each week.
 
     Attributes
     ----------
@@ -60,11 +98,40 @@ class Terms(NamedTuple):
         top + 3, by region.
     """
 
-    mean: Floats
-    spread: Floats
-    z: Floats
-    changes: Floats
-    size: Floats
+    def __init__(self, weekly: Floats, dates: Dates) -> None:
+        seasons, w = calendar(dates)
+        self.size = size = nan_quantile(weekly, 0.95) + 3
+        u = (weekly + 1) / size
+        self.z = z = (u + FLOOR) ** ROOT
+        pooled = z
+        if weekly.shape[1] >= _FEWEST_POOLED:
+            reporting = np.maximum((~np.isnan(u)).sum(axis=1), 1)
+            pooled = ((np.nansum(u, axis=1) / reporting + FLOOR) ** ROOT)[:, None]
+        growth, pooled_growth = _recent_changes(z), _recent_changes(pooled)
+
+        # How spent the wave is: how many it has reached, and how far it is below its crest.
+        by_season = np.flatnonzero(np.diff(seasons)) + 1
+        spent = np.sqrt(np.vstack([np.nancumsum(part, axis=0) for part in np.split(u, by_season)]))
+        below_crest = np.vstack([np.fmax.accumulate(part) for part in np.split(z, by_season)]) - z
+        # The changes of small counts are mostly noise, so they get slopes of their own.
+        noise = np.e**2 / np.sqrt(size)
+        noisy = np.minimum(2, noise / (4 * (z + 0.2) ** 2))
+        hats = [np.interp(w, _KNOTS, corner)[:, None] for corner in np.eye(len(_KNOTS))]
+        mean: list[Any] = [
+            *(1, z, z**2, *growth, spent, below_crest),
+            *(growth[0] * noisy, growth[1] * noisy, growth[0] * z, growth[0] * spent),
+            *(z * hat for hat in hats),
+            *(pooled, *pooled_growth, pooled_growth[0] * z, pooled_growth[0] * spent),
+        ]
+        # Errors are largest as a wave takes off before New Year, and smallest as it dies in spring.
+        onset, spring = np.interp(w, [-9, -3, 1, 8], [0, 1, 1, 0]), np.interp(w, [4, 16], [0, 1])
+        spread: list[Any] = [
+            *(1, z, noise, pooled, np.abs(pooled_growth[0])),
+            *(np.abs(growth[0]) + np.abs(growth[1]), onset[:, None], spring[:, None]),
+        ]
+        self.mean, self.spread = (np.stack(np.broadcast_arrays(*terms)) for terms in (mean, spread))
+        start = np.where(in_season(dates)[:, None], z, np.nan)
+        self.changes = np.stack([_shifted(z, -int(h)) - start for h in HORIZONS])
 
 
 def calendar(dates: Dates) -> tuple[NDArray[np.int64], Floats]:
@@ -78,56 +145,6 @@ def in_season(dates: Dates) -> NDArray[np.bool_]:
     """Whether each date lies from early October to late May, for which the regression is fitted."""
     weeks = calendar(dates)[1]
     return (_KNOTS[0] < weeks) & (weeks < _KNOTS[-1])
-
-
-def terms_of(weekly: Floats, dates: Dates) -> Terms:
-    """The regression's terms for every week and region.
-
-    Parameters
-    ----------
-    weekly : array of float
-        Persons by week and region, NaN where unreported.
-    dates : array of datetime64[D]
-        The last day of each week.
-
-    Returns
-    -------
-    Terms
-    """
-    seasons, w = calendar(dates)
-    size = nan_quantile(weekly, 0.95) + 3
-    u = (weekly + 1) / size
-    z = (u + _FLOOR) ** ROOT
-    pooled = z
-    if weekly.shape[1] >= _FEWEST_POOLED:
-        reporting = np.maximum((~np.isnan(u)).sum(axis=1), 1)
-        pooled = ((np.nansum(u, axis=1) / reporting + _FLOOR) ** ROOT)[:, None]
-    growth, pooled_growth = _recent_changes(z), _recent_changes(pooled)
-
-    # How spent the wave is: how many it has reached, and how far it is below its crest.
-    by_season = np.flatnonzero(np.diff(seasons)) + 1
-    spent = np.sqrt(np.vstack([np.nancumsum(part, axis=0) for part in np.split(u, by_season)]))
-    below_crest = np.vstack([np.fmax.accumulate(part) for part in np.split(z, by_season)]) - z
-    # The changes of small counts are mostly noise, so they get slopes of their own.
-    noise = np.e**2 / np.sqrt(size)
-    noisy = np.minimum(2, noise / (4 * (z + 0.2) ** 2))
-    hats = [np.interp(w, _KNOTS, corner)[:, None] for corner in np.eye(len(_KNOTS))]
-    mean: list[Any] = [
-        *(1, z, z**2, *growth, spent, below_crest),
-        *(growth[0] * noisy, growth[1] * noisy, growth[0] * z, growth[0] * spent),
-        *(z * hat for hat in hats),
-        *(pooled, *pooled_growth, pooled_growth[0] * z, pooled_growth[0] * spent),
-    ]
-    # Errors are largest as a wave takes off before New Year, and smallest as it dies in spring.
-    onset, spring = np.interp(w, [-9, -3, 1, 8], [0, 1, 1, 0]), np.interp(w, [4, 16], [0, 1])
-    spread: list[Any] = [
-        *(1, z, noise, pooled, np.abs(pooled_growth[0])),
-        *(np.abs(growth[0]) + np.abs(growth[1]), onset[:, None], spring[:, None]),
-    ]
-    start = np.where(in_season(dates)[:, None], z, np.nan)
-    changes = np.stack([_shifted(z, -int(h)) - start for h in HORIZONS])
-    x, g = (np.stack(np.broadcast_arrays(*terms)) for terms in (mean, spread))
-    return Terms(x, g, z, changes, size)
 
 
 def normal_equations(
@@ -163,45 +180,9 @@ def ridge(gram: Floats, moment: Floats, shared: bool = True) -> Floats:
     return np.r_[solved, np.zeros(len(moment) - used)]
 
 
-def learn_winters(weekly: Floats, dates: Dates) -> list[dict[str, Floats]]:
-    """What `STORED` holds for each horizon: all that later fits need of a table of past winters.
-
-    Parameters
-    ----------
-    weekly, dates
-        As for `terms_of`.
-
-    Returns
-    -------
-    list of dict
-        `gram` and `moment`, the normal equations; `spread`, the coefficients of ln(|e| + 0.01);
-        `local_gram`, the mean products of its first terms; `miss`, the mean of |e| over that fit.
-    """
-    terms, learnt = terms_of(weekly, dates), []
-    for changes in terms.changes:
-        rows = ~np.isnan(changes)
-        x, g, coefficients = terms.mean[:, rows], terms.spread[:, rows], None
-        for _ in range(3):  # the weights have settled by then
-            gram, moment = normal_equations(x, changes[rows], terms.z[rows], coefficients)
-            coefficients = ridge(gram, moment)
-        sizes = np.abs(changes[rows] - ridge(gram, moment) @ x)
-        spread = np.linalg.lstsq(g.T, np.log(sizes + _FLOOR))[0]
-        local_gram, miss = g[_LOCAL] @ g[_LOCAL].T / len(sizes), np.mean(sizes / np.exp(spread @ g))
-        learnt.append(
-            {
-                "gram": gram,
-                "moment": moment,
-                "spread": spread,
-                "local_gram": local_gram,
-                "miss": miss,
-            }
-        )
-    return learnt
-
-
 @cache
 def stored_winters() -> list[dict[str, Floats]]:
-    """The result of `learn_winters` that comes with the package."""
+    """For each horizon, what `learn_winters` of benchmarks/past_winters.py gave."""
     horizons = json.loads(STORED.read_text(encoding="utf-8"))
     return [{name: np.array(value) for name, value in each.items()} for each in horizons]
 
@@ -214,7 +195,7 @@ def seasonal_forecast(
     Parameters
     ----------
     weekly, dates
-        As for `terms_of`.
+        As for `Terms`.
     late_sd : array of float
         By region, the sd of the logarithm of its last count.
 
@@ -227,7 +208,7 @@ def seasonal_forecast(
     shift : array of float
         By region.
     """
-    terms = terms_of(weekly, dates)
+    terms = Terms(weekly, dates)
     shared = weekly.shape[1] >= _FEWEST_POOLED
     weight = _OWN_WEIGHT / weekly.shape[1] ** _REDUNDANCY
     centres, errors = np.empty((2, weekly.shape[1], len(HORIZONS)))
@@ -244,7 +225,7 @@ def seasonal_forecast(
         sizes = np.abs(change - coefficients @ x)
         errors[:, place] = _expected_error(terms, rows, sizes, weeks_ago, stored)
     errors = np.hypot(errors, (_LATE_GAIN * ROOT * terms.z[-1] * late_sd)[:, None])
-    shift, size = 1 + _FLOOR * terms.size, terms.size[:, None]
+    shift, size = 1 + FLOOR * terms.size, terms.size[:, None]
     medians = centres.clip(0) ** (1 / ROOT) * size - shift[:, None]
     return medians.clip(0), errors * size**ROOT, shift
 
@@ -258,9 +239,9 @@ def _expected_error(
     correct its level, and their latest misses say whether this is a hard winter.
     """
     g, spread = terms.spread[:, rows], stored["spread"].copy()
-    unexplained = np.log(sizes + _FLOOR) - spread @ g
-    gram = g[_LOCAL] @ g[_LOCAL].T + _LOCAL_PRIOR_ROWS * stored["local_gram"]
-    spread[_LOCAL] += np.linalg.solve(gram, g[_LOCAL] @ unexplained)
+    unexplained = np.log(sizes + FLOOR) - spread @ g
+    gram = g[LOCAL] @ g[LOCAL].T + _LOCAL_PRIOR_ROWS * stored["local_gram"]
+    spread[LOCAL] += np.linalg.solve(gram, g[LOCAL] @ unexplained)
     misses = sizes / np.exp(spread @ g)
     usual = (misses.sum() + _LOCAL_PRIOR_ROWS * stored["miss"]) / (len(misses) + _LOCAL_PRIOR_ROWS)
     recency = 0.5 ** (weeks_ago / _MISS_HALF_LIFE) / rows.shape[1]

@@ -236,14 +236,14 @@ def test_the_cori_estimate_is_not_raised_by_a_gap():
 
 @BOTH
 def test_the_algebra_runs_on_one_thread(call, monkeypatch):
-    seen, factor = set(), banded.factor
+    seen, solve = set(), banded.solve
 
-    def noting(band):
+    def noting(*system):
         if not seen:
             seen.update(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
-        return factor(band)
+        return solve(*system)
 
-    monkeypatch.setattr(banded, "factor", noting)
+    monkeypatch.setattr(banded, "solve", noting)
     with threadpool_limits(2, user_api="blas"):
         call(daily(ward=[50] * 20))
     assert seen == {1}
@@ -289,11 +289,11 @@ assert before == dict(matplotlib.rcParams)
 _WAITING = """
 import os, sys, time, joblib
 from covlib.commands import forecast, main
-from covlib.tracking.forecasting import Plan
-def _curve(*_):
+from covlib.tracking import forecasting
+def wait(*_):
     os.write(1, b"%d\\n" % os.getpid())
     time.sleep(60)
-Plan._curve, joblib.cpu_count = _curve, lambda: 2
+forecasting.Forecaster, joblib.cpu_count = wait, lambda: 2
 sys.exit(main.main(["forecast", sys.argv[1], "--region", "all", "--out", sys.argv[2]]))
 """
 

@@ -13,7 +13,7 @@ from covlib import InputError, estimate_rt, forecast, read_counts, renewal_rt
 from covlib.commands.main import main
 from covlib.publishing.runner import run_chapters
 from covlib.tracking import LEVELS, banded, bulletin_counts, weighted_interval_score
-from covlib.tracking.scores import flat_baseline
+from covlib.tracking.scores import flat_forecast
 
 OUTBREAKS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "_outbreaks.py"))
 ALL = ["new_cases", "ward", "icu", "new_deaths"]
@@ -157,7 +157,9 @@ def test_the_banded_inverse_is_numpys():
     def band(full):
         return np.array([np.pad(np.diag(full, k), (0, k)) for k in range(width)]).T.copy()
 
-    inverse = banded.inverse(banded.factor(band(matrix)))
+    solution, factor = banded.solve(band(matrix), np.ones(size))
+    np.testing.assert_allclose(matrix @ solution, 1)
+    inverse = banded.inverse(factor)
     np.testing.assert_allclose(inverse, band(np.linalg.inv(matrix)), atol=1e-12)
 
 
@@ -175,7 +177,7 @@ def test_the_flat_baseline_is_a_random_walk_of_past_changes():
     weeks = 1000 + rng.normal(5, 20, 60).cumsum()
     steps = rng.choice(np.r_[np.diff(weeks), -np.diff(weeks)], (100_000, 4)).cumsum(axis=1)
     expected = weeks[-1] + np.quantile(steps, LEVELS, axis=0).T
-    errors = np.abs(flat_baseline(weeks)[-1] - expected).mean(axis=1)
+    errors = np.abs(flat_forecast(weeks) - expected).mean(axis=1)
     assert (errors < 0.06 * steps.std(axis=0)).all()
 
 

@@ -158,7 +158,7 @@ def test_cutting_the_file_at_a_version_changes_nothing_in_that_forecast(second_w
 def test_the_flat_line_starts_from_the_count_as_it_was_published(second_winter):
     table = second_winter.iloc[-20:, :1]
     result = forecast(in_versions(table, 12))
-    assert result.flat[-3, 0, 0, 11] == round(0.7 * table.iloc[-3, 0])
+    assert result.spread.flat[-3, 0, 0, 11] == round(0.7 * table.iloc[-3, 0])
     assert result.observed.iloc[-3, 0] == table.iloc[-3, 0]
 
 
@@ -193,10 +193,9 @@ def test_a_small_rate_that_is_refused_as_too_few_people_is_shown_its_flag(ask):
 
 
 def test_the_stored_winters_are_current(mirrored):
-    from covlib.tracking.past_winters import learn_from_ilinet
-
+    script = runpy.run_path(str(ROOT / "benchmarks" / "past_winters.py"))
     mirrored("reichlab/**/ilinet_state.csv")
-    for fresh, stored in zip(learn_from_ilinet(), seasonal.stored_winters(), strict=True):
+    for fresh, stored in zip(script["learn_from_ilinet"](), seasonal.stored_winters(), strict=True):
         for name, values in stored.items():
             np.testing.assert_allclose(fresh[name], values, rtol=1e-6, atol=1e-7)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from covlib.commands.shared.regions import Sources
 from covlib.errors import InputError
 from covlib.files import Run, writing_to
 from covlib.publishing.tables import write_csv
@@ -26,12 +27,12 @@ def as_csv(table: pd.DataFrame, digits: int = 6) -> str:
 
 def publish(
     command: str,
-    tables: Mapping[str, Iterable[str]],
+    tables: Mapping[str, pd.DataFrame | Iterable[str]],
     draw: Callable[[], "Figure"],
     out: Path,
-    source: str | None,
+    sources: Sources,
     subject: str,
-    simulated: bool,
+    digits: int = 6,
 ) -> str:
     """Put a run's tables in place, all or none, and then its figure.
 
@@ -39,30 +40,34 @@ def publish(
     ----------
     command : str
         It names the figure too.
-    tables : mapping of str to iterable of str
-        Each table's text, in pieces, by the stem of its name.
+    tables : mapping
+        By the stem of its name, each table, which gains the column `simulated`. A large one may
+        come as its text, in pieces.
     draw : callable
         Makes the figure.
     out : Path
         The output folder.
-    source : str or None
-        The file that was read.
+    sources : Sources
+        What was read.
     subject : str
         What the run was about, for the folder's list of runs.
-    simulated : bool
-        Whether to mark the figure so.
+    digits : int
+        Significant digits of each number.
 
     Returns
     -------
     str
         A line that says what was written.
     """
-    figure, origin = f"{command}.png", plain(Path(source).name) if source else "the bulletin"
-    with writing_to(out, source, Run(command, f"{subject}, from {origin}", (figure,))) as ready:
-        for stem, pieces in tables.items():
-            _write((piece.encode() for piece in pieces), f"{stem}.csv", ready, out)
-    with writing_to(out, source) as ready:
-        _write([_png(draw, simulated)], figure, ready, out)
+    figure, file = f"{command}.png", sources.file
+    origin = plain(Path(file).name) if file else "the bulletin"
+    with writing_to(out, file, Run(command, f"{subject}, from {origin}", (figure,))) as ready:
+        for stem, table in tables.items():
+            if isinstance(table, pd.DataFrame):
+                table = [as_csv(table.assign(simulated=sources.simulated), digits)]
+            _write(map(str.encode, table), f"{stem}.csv", ready, out)
+    with writing_to(out, file) as ready:
+        _write([_png(draw, sources.simulated)], figure, ready, out)
     return f"Wrote {', '.join(f'{stem}.csv' for stem in tables)} and {figure} to {out}"
 
 

@@ -4,21 +4,37 @@ import argparse
 import os
 import sys
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
 from multiprocessing import parent_process
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 from tqdm import tqdm
 
 from covlib.datasets.areas import published_areas, region_name
 from covlib.errors import ChapterError
-from covlib.text import quoted
-from covlib.tracking.regions import each_region
+from covlib.reading.counts import Counts
+from covlib.text import plain, quoted
+from covlib.tracking.regions import Jobs, each_region
 
 _Result = TypeVar("_Result")
 _MOST_WORKERS = 8  # beyond that, reading and writing in the main process take longer than they do
+
+
+class Sources(NamedTuple):
+    """The regions that a command was asked for."""
+
+    readers: Jobs[Counts]
+    several: bool  # they were asked for in the plural, however many give a result
+    file: str | None = None  # None stands for the bulletin
+    simulated: bool = False
+
+    def title(self, results: Mapping[str, object]) -> str:
+        """The region's name, or how many there are."""
+        subject = f"{len(results)} regions" if len(results) > 1 else plain(next(iter(results)))
+        return subject + (", SIMULATED data" if self.simulated else "")
 
 
 def add_regions(
@@ -48,25 +64,21 @@ def bulletin_areas(regions: list[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def for_each_region(jobs: Mapping[str, Callable[[], _Result]]) -> dict[str, _Result]:
+def for_each_region(jobs: Jobs[_Result]) -> dict[str, _Result]:
     """Each region's result, with a progress bar. One that fails is reported and left out."""
     left_out: dict[str, str] = {}
-    results = with_progress(jobs.items(), left_out)
+    results = with_progress(jobs, left_out)
     warn(f"{quoted(name)} is left out. {cause}" for name, cause in left_out.items())
     return results
 
 
-def with_progress(
-    jobs: Collection[tuple[str, Callable[[], _Result]]], left_out: dict[str, str]
-) -> dict[str, _Result]:
+def with_progress(jobs: Jobs[_Result], left_out: dict[str, str]) -> dict[str, _Result]:
     """`each_region` with a progress bar, if there are several."""
-    shown = tqdm(jobs, desc="Regions", unit="region", leave=False, disable=len(jobs) == 1)
-    return each_region(shown, left_out)
+    bar = partial(tqdm, desc="Regions", unit="region", leave=False, disable=len(jobs) == 1)
+    return each_region(jobs, left_out, bar)
 
 
-def in_parallel(
-    jobs: Collection[tuple[str, Callable[[], _Result]]], left_out: dict[str, str]
-) -> dict[str, _Result]:
+def in_parallel(jobs: Jobs[_Result], left_out: dict[str, str]) -> dict[str, _Result]:
     """`with_progress` on all cores, if there are enough jobs. They must pickle."""
     workers = min(len(jobs) // 2, _MOST_WORKERS)
     if workers > 1:
@@ -77,7 +89,7 @@ def in_parallel(
         return with_progress(jobs, left_out)
     pool = ProcessPoolExecutor(workers, initializer=_end_with_parent)
     try:
-        return with_progress([(name, pool.submit(job).result) for name, job in jobs], left_out)
+        return with_progress({n: pool.submit(job).result for n, job in jobs.items()}, left_out)
     except BrokenExecutor:
         raise ChapterError(
             "A worker was killed, perhaps for lack of memory. Earlier results are untouched."
@@ -102,8 +114,6 @@ def warn(cautions: Iterable[str]) -> None:
         print(f"Warning: {line}", file=sys.stderr)
 
 
-def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The regions' tables as one, with a last column `region`."""
-    return pd.concat(tables.values()).assign(
-        region=[name for name, table in tables.items() for _ in range(len(table))]
-    )
+def stacked(tables: Mapping[str, pd.DataFrame], column: str = "region") -> pd.DataFrame:
+    """The regions' tables as one, with their names in a last column."""
+    return pd.concat(table.assign(**{column: name}) for name, table in tables.items())

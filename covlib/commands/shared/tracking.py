@@ -1,22 +1,24 @@
-"""What `covlib rt` and `covlib forecast` share: their flags and their counts."""
+"""What `covlib rt` and `covlib forecast` share: their flags, their counts and their output."""
 
 import argparse
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from covlib.commands.check import describe
 from covlib.commands.shared.options import add_output
+from covlib.commands.shared.output import publish
 from covlib.commands.shared.reading import add_reading, refuse_without_file
-from covlib.commands.shared.regions import add_regions, are_several, bulletin_areas
+from covlib.commands.shared.regions import Sources, add_regions, are_several, bulletin_areas
 from covlib.datasets.sources import choose_data
 from covlib.reading.counts import Counts, read_counts, read_regions
 from covlib.text import plain
-from covlib.tracking.delays import DELAYS, DISEASES, STAYS
+from covlib.tracking.assumptions import DELAYS, DISEASES, STAYS, Assumptions
 from covlib.tracking.labels import about
-from covlib.tracking.regions import Readers, Regions, checked
+from covlib.tracking.regions import Regions, checked
 from covlib.tracking.reports import bulletin_counts
 
 
@@ -48,46 +50,57 @@ def add_tracking(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
 
 
-@dataclass(frozen=True)
-class Sources:
-    """A call that reads each region that was asked for, and what kind of regions they are."""
+def read_flags(data: str, force: bool, **flags: Any) -> tuple[Assumptions, Sources]:
+    """What the flags of `add_tracking` ask for. Wrong ones are refused before anything is read.
 
-    readers: Readers
-    several: bool
-    simulated: bool
+    Without a file, the regions are the bulletin's, which runs to its end unless told.
+    """
+    durations = {name: flags.pop(name, None) for name in ("generation", "delays", "stays")}
+    assumed = Assumptions(flags.pop("disease", None), **durations)
+    file, regions = flags.pop("file", None), flags.pop("regions", None)
+    if file is not None:
+        return assumed, file_sources(file, regions, force, flags)
+    refuse_without_file(flags, "start", "end", "mask", "spread", "remove", "zeros")
+    areas, data = bulletin_areas(regions), choose_data(data, ["bulletin"]).announce().data
+    readers = {name: partial(_bulletin, name, data, flags) for name in areas}
+    return assumed, Sources(readers, are_several(regions), simulated=data == "sample")
 
-    def title(self, results: Regions) -> str:
-        """The region's name, or how many there are."""
-        subject = f"{len(results)} regions" if len(results) > 1 else plain(next(iter(results)))
-        return subject + ", SIMULATED data" * self.simulated
 
-
-def find_sources(
-    file: str | None, regions: list[str] | None, data: str, force: bool, reading: dict[str, Any]
+def file_sources(
+    file: str, regions: list[str] | None, force: bool, reading: dict, secird: bool = False
 ) -> Sources:
-    """The regions of a file, or else of the bulletin, which runs to its end unless told.
+    """The regions of a file. A single one is described on standard error as it is read.
 
     Parameters
     ----------
-    file, regions, data, force
+    file, regions, force
         The flags of those names.
     reading : dict
         The flags for `read_counts`.
+    secird : bool
+        As for `describe`.
 
     Returns
     -------
     Sources
     """
-    several = are_several(regions)
-    if file is not None:
-        readers = read_regions(file, regions, **reading)
-        if not several:
-            readers = {name: partial(_described, read) for name, read in readers.items()}
-        return Sources({n: partial(checked, r, force) for n, r in readers.items()}, several, False)
-    refuse_without_file(reading, "start", "end", "mask", "spread", "remove", "zeros")
-    areas, data = bulletin_areas(regions), choose_data(data, ["bulletin"]).announce().data
-    readers = {name: partial(_bulletin, name, data, reading) for name in areas}
-    return Sources({**readers}, several, data == "sample")
+    readers, several = read_regions(file, regions, **reading), are_several(regions)
+    if not several:
+        readers = {name: partial(_described, read, secird) for name, read in readers.items()}
+    return Sources({n: partial(checked, read, force) for n, read in readers.items()}, several, file)
+
+
+def publish_results(
+    command: str, results: Regions, tables: dict, out: Path, sources: Sources, digits: int
+) -> str:
+    """`publish` with any ranking and the results' own figure, and then print the title."""
+    title = sources.title(results)
+    if sources.several:
+        tables = tables | {f"{command}_ranking": results.table}
+    drawn = results if len(results) > 1 else replace(results.first, name=title)
+    wrote = publish(command, tables, drawn.plot, out, sources, title, digits)
+    print(title)
+    return wrote
 
 
 def ranking(results: Regions, columns: dict[str, str]) -> str:
@@ -102,9 +115,9 @@ def _brief(number: float) -> str:
     return f"{number:.2f}" if number >= 0.1 else f"{number:.2g}"
 
 
-def _described(read: Callable[[], Counts]) -> Counts:
+def _described(read: Callable[[], Counts], secird: bool) -> Counts:
     counts = read()
-    print(describe(counts, secird=False), file=sys.stderr)
+    print(describe(counts, secird), file=sys.stderr)
     return counts
 
 
