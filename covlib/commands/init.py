@@ -12,21 +12,9 @@ import covlib
 from covlib.errors import InputError
 from covlib.files import PACKAGED_BOOK, PROJECT, copy_folder, writing_to
 from covlib.publishing.exercises import remove_solutions
-from covlib.publishing.notebooks import TEMPLATES
+from covlib.publishing.templating import TEMPLATES, render
 
 _LOCK = "requirements.lock"
-_PYPROJECT = """\
-[build-system]
-requires = ["hatchling"]
-build-backend = "hatchling.build"
-
-[project]
-name = "covlib"
-version = "{version}"
-requires-python = ">=3.11"
-scripts = {{ covlib = "covlib.commands.main:main" }}
-dependencies = {needs}
-"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +65,9 @@ def _add_software(copy: Path) -> None:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, target)
     needs = [line for line in importlib.metadata.requires("covlib") or () if "extra ==" not in line]
-    pyproject = _PYPROJECT.format(version=covlib.__version__, needs=json.dumps(needs, indent=4))
+    pyproject = render(
+        "software.toml", version=covlib.__version__, needs=json.dumps(needs, indent=4)
+    )
     (copy / "software" / "pyproject.toml").write_text(pyproject, encoding="utf-8")
     locks = (folder / _LOCK for folder in (PACKAGED_BOOK, library.parent))  # wheel, checkout
     (copy / _LOCK).write_bytes(next((lock.read_bytes() for lock in locks if lock.exists()), b""))

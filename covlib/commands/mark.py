@@ -6,7 +6,6 @@ so each notebook is run again, and its checks work out the answers from the teac
 
 import argparse
 import json
-import re
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -19,11 +18,10 @@ from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from covlib.errors import InputError
 from covlib.files import PROJECT, writing_to
 from covlib.publishing.answer_checks import RECORD
-from covlib.publishing.exercises import known_solutions
+from covlib.publishing.exercises import known_solutions, names_passed
 from covlib.publishing.tables import write_csv
 from covlib.publishing.workers import running_kernel
 
-_CHAPTER = re.compile(r"""Chapter\(\s*["'](\w+)""")
 _COLUMNS = ["file", "chapter", "right", "out_of", "wrong", "unanswered", "note"]
 
 
@@ -63,7 +61,7 @@ def _marks(file: Path, seconds: int) -> dict[str, Any]:
     try:
         notebook = nbformat.read(file, as_version=4)
         code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
-        chapter = _CHAPTER.findall(code)[0]
+        chapter = names_passed(code, "Chapter")[0]
         checks = known_solutions(chapter)
     except (ValueError, LookupError, AttributeError, InputError, nbformat.ValidationError):
         return {"note": "not a notebook of a chapter with checks"}

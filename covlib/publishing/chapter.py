@@ -21,18 +21,13 @@ from covlib.errors import InputError, unknown_name
 from covlib.files import writing_to
 from covlib.publishing import answer_checks, outputs
 from covlib.publishing.claims import Alternatives, Finding, Profiles, Value, score, score_checks
-from covlib.publishing.html_tables import claims_html, table_html
+from covlib.publishing.html_tables import table_html
 from covlib.publishing.tables import write_csv
+from covlib.publishing.templating import macros, render
 from covlib.views.chart_values import chart_values, smallest_text
 from covlib.views.explorer import Explorer
 from covlib.views.raster import to_png
 from covlib.views.style import SETTINGS, mark_simulated
-
-_NOTICES = {
-    "invented": "The outbreak on this page is invented, so that its truth is known.",
-    "sample": "Every count, figure and result on this page comes from a simulated sample, not "
-    f"from what happened, and no claim is scored. {HOW_TO_GET_DATA}",
-}
 
 
 class Chapter:
@@ -76,13 +71,11 @@ class Chapter:
         _use_one_blas_thread()
         plt.rcParams.update(SETTINGS)
         if not self._results and (shell := get_ipython()):
-            from covlib.publishing.exercises import SkipUntouchedStarters
+            from covlib.publishing.exercises import starter_skipper
 
-            shell.input_transformers_cleanup.append(SkipUntouchedStarters(name))
+            shell.input_transformers_cleanup.append(starter_skipper(name))
         if self.simulated:
-            notice = (
-                f'<p class="simulated"><strong>Simulated data.</strong> {_NOTICES[self.data]}</p>'
-            )
+            notice = render("simulated.html", data=self.data, how_to_get_data=HOW_TO_GET_DATA)
             _show(outputs.html_output(notice, "Simulated data", notice=True))
 
     def figure(
@@ -208,7 +201,8 @@ class Chapter:
             "The paper's claims. Each range spans every alternative that this chapter tried, and "
             "is no confidence interval. The scorecard explains the verdicts."
         )
-        _show(outputs.captioned(claims_html(scored), self._marked(caption)))
+        table = macros("claims.html").chapter_table(scored)
+        _show(outputs.captioned(table, self._marked(caption)))
         if len(matches := score_checks(self.name, findings, self.simulated)):
             self.save("author_checks", matches)
 

@@ -2,8 +2,9 @@
 
 import datetime
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ import pandas as pd
 
 from covlib.engine.ranges import ALLOWED_RISE, STRICT_RISE
 from covlib.files import PROJECT
+from covlib.publishing.wording import with_unit
 
 Value = float | datetime.date
 Alternatives = Mapping[str, Mapping[str, Value]]  # by name, the value of each claim
 Profiles = Mapping[str, pd.DataFrame]  # by a pattern that names each fit, a `Profile.table`
 VERDICTS = ("reproduced", "conditional", "not identified", "not reproduced", "not testable")
 NOT_SCORED = "not scored"
+_YES_OR_NO = {True: "yes", False: "no"}
 _JUDGED = (
     "repeats", "rests_on", "low", "high", "low_from", "high_from", "strict_low", "strict_high",
 )  # fmt: skip
@@ -67,11 +70,12 @@ class Claim:
         excess = {"within": abs(gap), "at least": -gap, "at most": gap}[self.rule]
         return bool(excess <= self.tolerance)
 
-    def holds_somewhere(self, values: Iterable[Value]) -> bool:
-        """Whether it holds anywhere from the lowest of these values to the highest."""
-        known = [value for value in values if not pd.isna(value)]
-        gaps = [self.gap(value) for value in known]
-        return any(map(self.holds, known)) or min(gaps, default=1) < 0 < max(gaps, default=-1)
+    def is_undecided(self, values: Sequence[Value]) -> bool:
+        """Whether it fails at one of these values, yet holds at another or between two of them."""
+        gaps = [self.gap(value) for value in values if not pd.isna(value)]
+        on_both_sides = any(gap < 0 for gap in gaps) and any(gap > 0 for gap in gaps)
+        holds = [self.holds(value) for value in values]
+        return (any(holds) or on_both_sides) and not all(holds)
 
     def printed(self, value: Value) -> str:
         """One of our values, as claims.csv holds it."""
@@ -107,6 +111,9 @@ class _Answer(NamedTuple):
     rise: float = 0  # of its misfit over the best of its profile
 
 
+Answers = list[_Answer]
+
+
 def published_claims(chapter: str) -> dict[str, Claim]:
     """Read what a chapter's paper claims.
 
@@ -134,36 +141,20 @@ def score(
     profiles: Profiles | None = None,
 ) -> pd.DataFrame:
     """Give each claim its range and its verdict. `Chapter.claims` explains the arguments."""
-    entries, choices, fits = published_claims(chapter), choices or {}, fits or {}
-    profiles = profiles or {}
-    _refuse_mismatched_names(chapter, entries, findings, {**choices, **fits}, profiles)
+    choices, fits, profiles = choices or {}, fits or {}, profiles or {}
+    _refuse_mismatched_names(chapter, findings, {**choices, **fits}, profiles)
     rows = []
-    for name, claim in entries.items():
+    for name, claim in published_claims(chapter).items():
         if claim.check:
             continue
-        found = findings.get(name, np.nan)
+        found = np.nan if simulated else findings.get(name, np.nan)
         finding = found if isinstance(found, Finding) else Finding(found)
-        judged = {"verdict": NOT_SCORED}
+        row = _row(chapter, name, claim, finding.value, verdict=NOT_SCORED)
+        row |= dict.fromkeys(_JUDGED, "") | {"unit": claim.unit, "headline": claim.headline}
         if not simulated:
-            judged = _judge(
-                claim,
-                finding,
-                [_Answer(label, values.get(name, np.nan)) for label, values in choices.items()],
-                [_Answer(label, values.get(name, np.nan)) for label, values in fits.items()],
-                [_along(label, table, name) for label, table in profiles.items() if name in table],
-            )
-        rows.append(
-            {
-                **_description(chapter, name, claim, np.nan if simulated else finding.value),
-                "verdict": judged["verdict"],
-                "rule": claim.condition if claim.testable else "",
-                "reason": claim.reason,
-                "source": claim.source,
-                **{column: judged.get(column, "") for column in _JUDGED},
-                "unit": claim.unit,
-                "headline": claim.headline,
-            }
-        )
+            along = [_along(label, fitted, name) for label, fitted in profiles.items()]
+            row |= _judge(claim, finding, _under(choices, name), _under(fits, name), along)
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -173,17 +164,8 @@ def score_checks(chapter: str, findings: Mapping[str, Any], simulated: bool) -> 
     for name, claim in published_claims(chapter).items():
         if claim.check:
             value = np.nan if simulated else findings[name]
-            matches = "" if simulated else "yes" if claim.holds(value) else "no"
-            rows.append(
-                {
-                    **_description(chapter, name, claim, value),
-                    "matches": matches,
-                    "rule": claim.condition,
-                    "reason": claim.reason,
-                    "source": claim.source,
-                    "unit": claim.unit,
-                }
-            )
+            matches = "" if simulated else _YES_OR_NO[claim.holds(value)]
+            rows.append(_row(chapter, name, claim, value, matches=matches) | {"unit": claim.unit})
     return pd.DataFrame(rows)
 
 
@@ -193,13 +175,10 @@ def verdict(claim: Claim, finding: Finding) -> str:
 
 
 def _refuse_mismatched_names(
-    chapter: str,
-    entries: Mapping[str, Claim],
-    findings: Mapping[str, Any],
-    alternatives: Alternatives,
-    profiles: Profiles,
+    chapter: str, findings: Mapping[str, Any], alternatives: Alternatives, profiles: Profiles
 ) -> None:
     """Every claim faces every alternative, so that none is spared an awkward one."""
+    entries = published_claims(chapter)
     testable = {name for name, claim in entries.items() if claim.testable}
     checks = {name for name, claim in entries.items() if claim.check}
     mismatches = {"Findings": testable ^ set(findings.keys())}
@@ -212,87 +191,90 @@ def _refuse_mismatched_names(
             raise KeyError(f"{label} and testable claims of {chapter!r} differ: {sorted(names)}")
 
 
-def _description(chapter: str, name: str, claim: Claim, ours: Value) -> dict[str, str]:
+def _row(chapter: str, name: str, claim: Claim, ours: Value, **outcome: str) -> dict[str, Any]:
+    """The columns with which a claim's row and a check's both begin."""
     return {
         "id": f"{chapter}.{name}",
         "chapter": chapter,
         "claim": claim.text,
         "published": claim.words or _text(claim.published),
         "ours": claim.printed(ours),
+        **outcome,
+        "rule": claim.condition if claim.testable else "",
+        "reason": claim.reason,
+        "source": claim.source,
     }
 
 
-def _along(pattern: str, table: pd.DataFrame, name: str) -> list[_Answer]:
+def _under(alternatives: Alternatives, name: str) -> Answers:
+    """A claim's value under each named alternative."""
+    return [_Answer(label, values.get(name, np.nan)) for label, values in alternatives.items()]
+
+
+def _along(pattern: str, profile: pd.DataFrame, name: str) -> Answers:
     """A claim's values in the fits of a profile that the book's rule allows, the best first."""
-    allowed = table[table["rise"] <= ALLOWED_RISE].sort_values("rise")
+    if name not in profile:
+        return []
+    allowed = profile[profile["rise"] <= ALLOWED_RISE].sort_values("rise")
     rows = zip(allowed.index, allowed[name], allowed["rise"], strict=True)
-    return [_Answer(pattern.format(held), value, rise) for held, value, rise in rows]
+    return _known(_Answer(pattern.format(held), value, rise) for held, value, rise in rows)
+
+
+def _known(answers: Iterable[_Answer]) -> Answers:
+    return [answer for answer in answers if not pd.isna(answer.value)]
 
 
 def _judge(
-    claim: Claim,
-    finding: Finding,
-    choices: list[_Answer],
-    fits: list[_Answer],
-    profiles: list[list[_Answer]],
+    claim: Claim, finding: Finding, choices: Answers, fits: Answers, profiles: list[Answers]
 ) -> dict[str, str]:
-    """The range of a claim over all its alternatives, and the verdict that follows from it."""
+    """The verdict on a claim, with the alternatives that it rests on and its range."""
     if not claim.testable:
         return {"verdict": "not testable"}
     ours = _Answer("our main fit" if claim.own_method else "the paper's method", finding.value)
-    choices = choices + [_Answer("another choice", value) for value in finding.other_choices]
-    fits = fits + [_Answer("another fit", value) for value in finding.other_fits]
-
-    def known(answers: Iterable[_Answer]) -> list[_Answer]:
-        return [answer for answer in answers if not pd.isna(answer.value)]
-
-    def undecided(answers: list[_Answer]) -> bool:
-        values = [answer.value for answer in answers]
-        return claim.holds_somewhere(values) and not all(map(claim.holds, values))
-
-    # Within each of these groups the data cannot tell one fit from another.
-    equally_good = [[ours, *known(fits)], *map(known, profiles)]
-    everything = [answer for group in (*equally_good, known(choices)) for answer in group]
+    choices = _known(choices + [_Answer("another choice", x) for x in finding.other_choices])
+    fits = _known(fits + [_Answer("another fit", x) for x in finding.other_fits])
+    everything = [ours, *fits, *chain(*profiles), *choices]
     repeats = claim.holds(ours.value)
-    if any(map(undecided, equally_good)):
+
+    def undecided(answers: Answers) -> bool:
+        return claim.is_undecided([answer.value for answer in answers])
+
+    def flipping(answers: Answers) -> Answers:
+        return [answer for answer in answers if claim.holds(answer.value) != repeats]
+
+    # Among the fits, and within each profile, the data cannot tell one from another.
+    if undecided([ours, *fits]) or any(map(undecided, profiles)):
         outcome = "not identified"
     elif undecided(everything):
         outcome = "conditional"
     else:
         outcome = "reproduced" if repeats else "not reproduced"
 
-    # Of a profile, name only the best fit that changes the answer.
-    groups = [*([answer] for answer in fits), *profiles, *([answer] for answer in choices)]
-    flips = [[a for a in known(group) if claim.holds(a.value) != repeats][:1] for group in groups]
-    judged = {
+    best_of_each = [flips[0] for flips in map(flipping, profiles) if flips]
+    rests_on = [
+        f"{answer.name}: {with_unit(claim.printed(answer.value), claim.unit)}"
+        for answer in (*flipping(fits), *best_of_each, *flipping(choices))
+    ]
+    return {
         "verdict": outcome,
-        "repeats": "" if claim.own_method else "yes" if repeats else "no",
-        "rests_on": "; ".join(
-            f"{answer.name}: {with_unit(claim.printed(answer.value), claim.unit)}"
-            for group in flips
-            for answer in group
-        ),
+        "repeats": "" if claim.own_method else _YES_OR_NO[repeats],
+        "rests_on": "; ".join(rests_on),
+        **_range(claim, _known(everything)),
     }
-    if answers := known(everything):
-        strict = [answer for answer in answers if answer.rise <= STRICT_RISE] or answers
-        for end, extreme in (("low", min), ("high", max)):
-            farthest = extreme(answers, key=lambda answer: claim.gap(answer.value))
-            judged[end], judged[f"{end}_from"] = claim.printed(farthest.value), farthest.name
-            nearer = extreme(strict, key=lambda answer: claim.gap(answer.value))
-            judged[f"strict_{end}"] = claim.printed(nearer.value)
-    return judged
 
 
-def with_unit(text: str, unit: str) -> str:
-    """A number of claims.csv as people read it. Dates and words stay as they are."""
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    shown = f"{number:,.0f}" if abs(number) >= 1000 else text.replace("-", "−")
-    if number == 1:
-        unit = unit.removesuffix("s") if " " not in unit else unit
-    return f"{shown}{unit}" if unit[:1] in ("", "%") else f"{shown} {unit}"
+def _range(claim: Claim, answers: Answers) -> dict[str, str]:
+    """Each end, the alternative that gives it, and the end under the stricter rule."""
+    if not answers:
+        return {}
+    strict = [answer for answer in answers if answer.rise <= STRICT_RISE] or answers
+    ends = {}
+    for end, extreme in (("low", min), ("high", max)):
+        farthest = extreme(answers, key=lambda answer: claim.gap(answer.value))
+        nearer = extreme(strict, key=lambda answer: claim.gap(answer.value))
+        ends[end], ends[f"{end}_from"] = claim.printed(farthest.value), farthest.name
+        ends[f"strict_{end}"] = claim.printed(nearer.value)
+    return ends
 
 
 def _text(value: Value, digits: int = 6) -> str:

@@ -6,7 +6,9 @@ by running the exercise's solution, unseen, on the student's own results.
 
 import ast
 import json
+import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from nbformat import NotebookNode
@@ -48,7 +50,7 @@ def solutions(notebook: NotebookNode) -> dict[str, str]:
 
 
 def names_passed(source: str, function: str) -> list[str]:
-    """Find the first argument of each call of a function.
+    """Find the first argument of each call of a function, where that is a literal string.
 
     Parameters
     ----------
@@ -61,10 +63,7 @@ def names_passed(source: str, function: str) -> list[str]:
     -------
     list of str
     """
-    if function not in source:
-        return []
-    calls = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call))
-    return [ast.literal_eval(call.args[0]) for call in calls if ast.unparse(call.func) == function]
+    return re.findall(rf"""\b{re.escape(function)}\(\s*["']([^"']+)""", source)
 
 
 def known_solutions(chapter: str) -> dict[str, str]:
@@ -132,23 +131,24 @@ def bare_hint(text: str) -> str:
     return text
 
 
-class SkipUntouchedStarters:
-    """An input transformer for IPython, so that a starter's blanks do not stop Run All.
+def starter_skipper(chapter: str) -> Callable[[list[str]], list[str]]:
+    """Make an input transformer for IPython, so that a starter's blanks do not stop Run All.
 
     Parameters
     ----------
     chapter
         Whose starters to skip, for as long as they are as the book wrote them.
+
+    Returns
+    -------
+    callable
+        From the lines of a cell to those that are run.
     """
-
-    def __init__(self, chapter: str) -> None:
-        cells = read_notebook(chapter).cells if chapter in chapter_names() else []
-        self._starters = {
-            cell.source.strip() for cell in cells if "starter" in tags(cell) and _blank(cell.source)
-        }
-
-    def __call__(self, lines: list[str]) -> list[str]:
-        return [f"print({UNFILLED!r})\n"] if "".join(lines).strip() in self._starters else lines
+    cells = read_notebook(chapter).cells if chapter in chapter_names() else []
+    starters = [cell.source.strip() for cell in cells if "starter" in tags(cell)]
+    untouched = set(filter(_blank, starters))
+    reminder = [f"print({UNFILLED!r})\n"]
+    return lambda lines: reminder if "".join(lines).strip() in untouched else lines
 
 
 def _blank(source: str) -> bool:

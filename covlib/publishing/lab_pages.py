@@ -8,29 +8,12 @@ from pathlib import Path
 from covlib.files import PROJECT
 from covlib.publishing import glossary
 from covlib.publishing.notebooks import chapter_names, read_notebook
-from covlib.publishing.prose import heading_anchor
+from covlib.publishing.templating import macros
+from covlib.publishing.wording import heading_anchor
 
 START = "start.md"
 _MARK = "covlib lab rewrites this file, unless you delete this line."
-_START = """\
-# Start here
-
-The chapters, in the book's order:
-
-{chapters}
-
-Open one and choose **Run → Run All Cells**. Until then its sentences show names where the numbers
-will be. Its settings are in the first cell of code. Cells that only draw or word a result are
-collapsed: click one to read it. The [glossary](glossary.md) explains the terms.
-"""
-_COMPUTED = """\
-# This page is in the built book
-
-It is made from the results of the chapters. Run `covlib build` in the book's folder, and open
-`_build/html/{page}` in a browser.
-"""
-# JupyterLab finds a link's target only by the exact text of a heading, so each gets an unseen one.
-_TARGET = '<h6 style="font-size: 0; margin: 0">{}</h6>\n\n'
+_PAGES = macros("lab.md")
 
 
 def write_lab_pages(book: Path = PROJECT) -> bool:
@@ -46,14 +29,9 @@ def write_lab_pages(book: Path = PROJECT) -> bool:
     bool
         Whether there is a start page. The folder may be read-only.
     """
-    chapters = "\n".join(f"1. [{_title(name)}]({name}.ipynb)" for name in chapter_names())
-    terms = [
-        f"{_TARGET.format(anchor)}### {term}\n\n{text}\n"
-        for anchor, (term, text) in glossary.entries().items()
-    ]
     pages = dict(_linked_pages(book))
-    pages[START] = _START.format(chapters=chapters)
-    pages["glossary.md"] = "\n".join(["# Glossary\n", *terms])
+    pages[START] = _PAGES.start({name: _title(name) for name in chapter_names()})
+    pages["glossary.md"] = _PAGES.glossary(glossary.entries())
     with suppress(OSError):
         for name, text in pages.items():
             path = book / "notebooks" / name
@@ -69,13 +47,13 @@ def _linked_pages(book: Path) -> Iterator[tuple[str, str]]:
     for page in (book / "book").rglob("*.md"):
         name, text = page.relative_to(book / "book").as_posix(), page.read_text(encoding="utf-8")
         if "{{" in text or "```{" in text:
-            text = _COMPUTED.format(page=name.removesuffix(".md") + ".html")
+            text = _PAGES.computed(name.removesuffix(".md"))
         if name.startswith("manual/") or f"]({name}".encode() in notebooks:
             yield name, re.sub(r"(?m)^##+ (.+)", _with_target, text)
 
 
 def _with_target(heading: re.Match[str]) -> str:
-    return _TARGET.format(heading_anchor(heading[1])) + heading[0]
+    return _PAGES.target(heading_anchor(heading[1])) + heading[0]
 
 
 def _title(chapter: str) -> str:

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import nbformat
@@ -15,7 +15,6 @@ from nbformat import NotebookNode
 from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT
 
-TEMPLATES = Path(__file__).parent / "templates"
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", list: "a [list]"}
 
 
@@ -138,11 +137,9 @@ def _convert(name: str, value: Any, default: Any) -> Any:
         return str(value)
     parsed = value
     if isinstance(value, str):
-        words = {"true": True, "false": False, "none": None}
-        try:
-            parsed = words[value.lower()] if value.lower() in words else ast.literal_eval(value)
-        except (ValueError, SyntaxError):
-            parsed = value
+        is_keyword = value.lower() in ("true", "false", "none")
+        with suppress(ValueError, SyntaxError):  # it then stays text
+            parsed = ast.literal_eval(value.capitalize() if is_keyword else value)
     if default is None:
         return parsed
     kind = type(default)

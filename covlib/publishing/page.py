@@ -20,17 +20,9 @@ from covlib.publishing.notebooks import checked_parameters, is_report, read_note
 from covlib.publishing.outputs import static_text
 from covlib.publishing.page_cells import as_report, for_download, for_reading
 from covlib.publishing.runner import run_chapters
+from covlib.publishing.templating import render
 
 _MATHJAX = "sphinx-mathjax-offline/static/mathjax/tex-svg-full.js"
-_PAGE = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,"><title>{title}</title><style>{style}</style></head>
-<body class="standalone no-math">{body}
-<script>MathJax = {{options: {{ignoreHtmlClass: "no-math", processHtmlClass: "math",
-enableMenu: false}}}};</script><script>{mathjax}</script>
-<script>{scripts}</script></body></html>
-"""
 
 
 def run_chapter(
@@ -109,7 +101,8 @@ def standalone_html(notebook: NotebookNode) -> str:
     heading = re.search(r"<h1>(.*?)</h1>", body)
     mathjax = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
     sheet = static_text("book.css", "explorer.css")
-    return _PAGE.format(
+    return render(
+        "page.html",
         title=heading[1] if heading else "covlib",
         style=sheet + HtmlFormatter().get_style_defs(".highlight"),
         body=body,

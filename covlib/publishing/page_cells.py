@@ -11,6 +11,7 @@ from nbformat.v4 import new_code_cell, new_markdown_cell
 from covlib.publishing.exercises import HTML_FOLD, bare_hint
 from covlib.publishing.notebooks import tags
 from covlib.publishing.outputs import as_figures, marks
+from covlib.publishing.templating import macros
 
 Cells = list[NotebookNode]
 
@@ -24,19 +25,6 @@ _FRAMES = {
     "hint": '<details class="hint-fold"><summary>Hint</summary>',
     "solution": '<details class="solution-fold"><summary>Solution</summary>',
 }
-_FIXED = (
-    "*The numbers in this text come from the run whose outputs are shown, and stay as they are if "
-    "you run it again. The notebooks of `covlib lab` recompute theirs.*"
-)
-_INSTALL = """\
-# Installs the book's software where it is missing, as on Colab. That takes a few minutes.
-import importlib.util
-import subprocess
-import sys
-
-if importlib.util.find_spec("covlib") is None:
-    subprocess.check_call([sys.executable, "-m", "pip", "install", "--quiet", {source!r}])
-    importlib.invalidate_caches()"""
 _HEADING_OR_FENCE = re.compile(r"^```.*?^```|^(#{1,6} [^\n]*)", re.MULTILINE | re.DOTALL)
 _LINK_IN_BOOK = re.compile(r"(?<!\\)\[([^\[\]]+)\]\([\w/.]+\.(?:md|ipynb)(?:#[\w-]*)?\)")
 _WORDS_A_MINUTE, _WORDS_A_LINE_OF_CODE, _WORDS_A_RESULT = 220, 5, 70
@@ -91,8 +79,10 @@ def for_download(notebook: NotebookNode, source: str = "") -> NotebookNode:
                 part.execution_count = count
     title, story, cells = _split_opening(alone.cells)
     answer, cells = _take(cells, "answer")
-    installer = [new_code_cell(_INSTALL.format(source=source))] if source else []
-    alone.cells = [*title, *story, *answer, new_markdown_cell(_FIXED), *installer, *cells]
+    added = macros("cells.md")
+    installer = [new_code_cell(added.installer(source))] if source else []
+    note = new_markdown_cell(added.fixed_numbers())
+    alone.cells = [*title, *story, *answer, note, *installer, *cells]
     return alone
 
 

@@ -10,42 +10,10 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from covlib.publishing.notebooks import tags
+from covlib.publishing.wording import as_text
 
 _EXPRESSION = re.compile(r"\{eval\}`([^`]+)`")
-_MARKUP = re.compile(r"[\\`*_\[\]<>$&{}|#~!:@]")
 _TAG = "prose-values"
-
-
-def as_text(value: str) -> str:
-    """Escape a value for Markdown.
-
-    Parameters
-    ----------
-    value
-        Any text, such as a user's name for a region.
-
-    Returns
-    -------
-    str
-        Markdown that shows it as it is, on one line.
-    """
-    return _MARKUP.sub(r"\\\g<0>", " ".join(value.split()))
-
-
-def heading_anchor(heading: str) -> str:
-    """Name the place of a heading, as MyST does.
-
-    Parameters
-    ----------
-    heading
-        Such as "What the prior decides".
-
-    Returns
-    -------
-    str
-        Such as "what-the-prior-decides".
-    """
-    return re.sub(r"\$.*?\$|[^\w\- ]", "", heading.lower()).replace(" ", "-")
 
 
 def ask_for_values(notebook: NotebookNode) -> None:

@@ -5,18 +5,22 @@ here, so the page cannot disagree with a chapter.
 """
 
 import json
+import tomllib
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from covlib.datasets.areas import published_areas
-from covlib.dates import spell
 from covlib.publishing.region_map import area_outlines
 from covlib.publishing.region_parts import PARTS, AreaResults, NoResultError
+from covlib.publishing.templating import JINJA, TEMPLATES
 from covlib.text import name_key
+
+_WORDS = tomllib.loads((TEMPLATES / "region.toml").read_text(encoding="utf-8"))
+_compiled = cache(JINJA.from_string)
 
 
 def region_data(results: Mapping[str, Path], simulated: bool) -> str:
@@ -30,12 +34,7 @@ def region_data(results: Mapping[str, Path], simulated: bool) -> str:
         return pd.read_csv(results[chapter] / f"{name}.csv")
 
     data = "sample" if simulated else "real"
-    shading = "A stronger blue means more deaths for the number of residents."
-    caption = (
-        f"Simulated data, on a grid of tiles. {shading}"
-        if simulated
-        else f"{shading} The line between Bolzano and Trento is not their true border."
-    )
+    caption = _say(_WORDS["map"]["caption"], simulated=simulated)
     page = {
         "simulated": simulated,
         "map": {**area_outlines(data), "caption": caption},
@@ -46,18 +45,36 @@ def region_data(results: Mapping[str, Path], simulated: bool) -> str:
 
 
 def _describe(area: AreaResults) -> dict[str, Any]:
-    last, population = area.counts.iloc[-1], published_areas().loc[area.name, "population"]
-    toll = round(1e5 * last["dead"] / population)
-    day = spell(area.counts.index[-1], year=True)
-    opening = area.words("opening", day=day, population=population, last=last, toll=toll)["text"]
+    last = area.counts.iloc[-1]
+    toll = round(1e5 * last["dead"] / area.published["population"])
+    opening = _say(_WORDS["opening"]["text"], area=area, last=last, toll=toll)
     parts = {}
-    for slot, write in PARTS.items():
+    for slot, gather in PARTS.items():
         try:
-            parts[slot] = write(area)
+            parts[slot] = _part(_WORDS[slot], area=area, **gather(area))
         except NoResultError:
             parts[slot] = {"text": f"The chapter has no such result for {area.name}."}
-        for shown in (*parts[slot].get("plots", ()), parts[slot].get("table")):
-            if shown and area.simulated:
-                shown["caption"] = f"Simulated data. {shown['caption']}"
     key = name_key(area.name)
     return {"name": area.name, "key": key, "toll": toll, "opening": opening, "parts": parts}
+
+
+def _part(words: dict[str, Any], **values: Any) -> dict[str, Any]:
+    """Fill in a section of region.toml with the values that its function gathered."""
+    say = partial(_say, fits=_WORDS["fits"], **values)
+    mark = "Simulated data. " if values["area"].simulated else ""
+    part: dict[str, Any] = {"text": say(words["text"])}
+    part["brief"] = [say(words["topic"]), say(words["brief"])]
+    if table := words.get("table"):
+        header, cells = zip(*table["columns"], strict=True)
+        rows = [[say(cell, row=row) for cell in cells] for row in values["rows"].itertuples()]
+        part["table"] = {"caption": mark + say(table["caption"]), "header": header, "rows": rows}
+    for plot, labels in zip(values.get("plots", ()), words.get("plots", ()), strict=False):
+        plot["key"] = {line: say(name) for line, name in labels["key"].items()}
+        plot["caption"] = mark + say(labels["caption"])
+        part.setdefault("plots", []).append(plot)
+    return part
+
+
+def _say(template: str, **values: Any) -> str:
+    """On one line. Nothing is escaped, since region.js shows it as text."""
+    return " ".join(_compiled(template).render(values).split())

@@ -5,14 +5,13 @@ from typing import Any
 import pandas as pd
 
 from covlib.datasets.areas import LOCKDOWN
+from covlib.views.explorer import json_columns
 
 
 def described_plot(
     curves: pd.DataFrame,
-    caption: str,
-    key: dict[str, str],
-    marks: dict[str, Any] | None = None,
     band: tuple[pd.DataFrame, pd.DataFrame] | None = None,
+    marks: dict[str, Any] | None = None,
     **others: pd.DataFrame,
 ) -> dict[str, Any]:
     """A panel for each column. `others` are `baseline` and `observed`."""
@@ -21,7 +20,7 @@ def described_plot(
 
     def columns(table: pd.DataFrame) -> list[list[float | None]]:
         aligned = table.set_axis(pd.to_datetime(table.index)).reindex(days, columns=curves.columns)
-        return [[None if pd.isna(y) else float(f"{y:.4g}") for y in aligned[c]] for c in aligned]
+        return json_columns(aligned, digits=4)
 
     spec: dict[str, Any] = {
         "x": list(days.strftime("%Y-%m-%d")),
@@ -37,4 +36,4 @@ def described_plot(
         if "observed" not in others:  # there, a wild forecast would flatten what happened
             spec["tops"] = list(1.05 * band[1].max())
         state["bands"] = [[edges] for edges in zip(*map(columns, band), strict=True)]
-    return {"spec": spec, "state": state, "key": key, "caption": caption}
+    return {"spec": spec, "state": state}

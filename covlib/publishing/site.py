@@ -11,11 +11,12 @@ from pathlib import Path
 from covlib.datasets.sources import choose_data
 from covlib.errors import ChapterError, InputError
 from covlib.files import PROJECT, one_writer, scratch_folder, writing_to
-from covlib.publishing.notebooks import TEMPLATES, chapter_names
+from covlib.publishing.notebooks import chapter_names
 from covlib.publishing.runner import run_chapters
 from covlib.publishing.staging import repository_address, stage_book
 from covlib.publishing.summary import all_claims
 from covlib.publishing.tables import write_csv
+from covlib.publishing.templating import TEMPLATES
 
 _MANIFEST = ".covlib-files"  # what a build wrote, so that the next one replaces nothing else
 # Spares Jupyter Book its garbage collection, and a slow grammar that jsonschema can do without.

@@ -11,16 +11,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import jinja2
 from nbformat import NotebookNode
 
 from covlib.files import PROJECT
 from covlib.publishing.cell_html import markdown_html, output_html
 from covlib.publishing.exercises import bare_hint
-from covlib.publishing.notebooks import TEMPLATES, tags
+from covlib.publishing.notebooks import tags
 from covlib.publishing.outputs import as_figures, marks
 from covlib.publishing.page_cells import split_at_headings
-from covlib.publishing.prose import heading_anchor
+from covlib.publishing.templating import render
+from covlib.publishing.wording import heading_anchor
 
 _REVEAL = "sphinx_revealjs/_static/revealjs"
 _REVEAL_FILES = ("dist/reveal.css", "dist/reveal.js", "plugin/notes/notes.js", "LICENSE")
@@ -69,9 +69,8 @@ def write_slides(folder: Path, notebooks: Mapping[str, NotebookNode], simulated:
     reveal = importlib.metadata.distribution("sphinx-revealjs").locate_file(_REVEAL)
     for name in _REVEAL_FILES:
         shutil.copyfile(Path(str(reveal), name), folder / Path(name).name)
-    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(TEMPLATES))
-    templates.filters["markdown"] = markdown_html
     shared = [name for name in _BOOK_FILES if (PROJECT / "book" / "_static" / name).exists()]
+    values = {"shared": shared, "simulated": simulated, "markdown": markdown_html}
 
     decks = {name: chapter_slides(notebook) for name, notebook in notebooks.items()}
     pages = {name: ("slides.html", slides) for name, slides in decks.items()}
@@ -79,8 +78,7 @@ def write_slides(folder: Path, notebooks: Mapping[str, NotebookNode], simulated:
         pages["lesson"] = ("slides.html", lesson)
         pages["worksheet"] = pages["answers"] = ("sheet.html", lesson)
     for name, (template, slides) in pages.items():
-        page = templates.get_template(template)
-        html = page.render(name=name, slides=slides, shared=shared, simulated=simulated)
+        html = render(template, name=name, slides=slides, **values)
         (folder / f"{name}.html").write_text(html, encoding="utf-8")
 
 

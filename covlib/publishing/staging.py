@@ -17,20 +17,11 @@ from covlib.publishing.page_cells import for_download, for_reading
 from covlib.publishing.region_page import region_data
 from covlib.publishing.slides import write_slides
 from covlib.publishing.summary import substitutions
+from covlib.publishing.templating import macros
 
 _EXTENSION = "covlib.publishing.extension"
 _EXTRAS = "_extras"  # its contents are copied into the site as they are
 _GITHUB = "https://github.com/"
-_OFFERS = """\
-**Download** this chapter's notebook and tables: {links}
-
-**Teach** it from <a href="slides/{chapter}.html">its slides</a>.
-"""
-_LAUNCH = """
-**Run** it without installing anything, on
-[Binder](https://mybinder.org/v2/gh/{repository}/HEAD?labpath=notebooks/{chapter}.ipynb) or
-[Colab](https://colab.research.google.com/github/{repository}/blob/colab-notebooks/{chapter}.ipynb).
-"""
 _SIMULATED = "This copy of the book was built on SIMULATED data. Its results are not findings."
 
 
@@ -98,17 +89,15 @@ def _offers(stage: Path, chapter: str, notebook: NotebookNode, results: Path) ->
     address, commit = repository_address(), os.environ.get("GITHUB_SHA", "HEAD")
     alone = for_download(notebook, address and f"git+{address}.git@{commit}")
     nbformat.write(alone, folder / f"{chapter}.ipynb")
-    tables = sorted(results.glob("*.csv"))
+    tables = sorted(table.name for table in results.glob("*.csv"))
     for table in tables:
-        shutil.copyfile(table, folder / table.name)
-    names = [f"{chapter}.ipynb", *(table.name for table in tables)]
-    links = " · ".join(f"{{download}}`{name} <downloads/{chapter}/{name}>`" for name in names)
-    text = _OFFERS.format(chapter=chapter, links=links)
-    if address.startswith(_GITHUB):  # the only host that Colab reads
-        text += _LAUNCH.format(chapter=chapter, repository=address.removeprefix(_GITHUB))
+        shutil.copyfile(results / table, folder / table)
+    github = address.removeprefix(_GITHUB) if address.startswith(_GITHUB) else ""
+    if github:  # the only host that Colab reads
         # These go into a branch of the repository, which must hold no observed counts.
         for cell in (cell for cell in alone.cells if cell.cell_type == "code"):
             cell.outputs, cell.execution_count = [], None
         (stage / _EXTRAS / "colab").mkdir(parents=True, exist_ok=True)
         nbformat.write(alone, stage / _EXTRAS / "colab" / f"{chapter}.ipynb")
-    return new_markdown_cell(f":::{{container}} offers\n{text}\n:::")
+    files = [f"{chapter}.ipynb", *tables]
+    return new_markdown_cell(macros("cells.md").offers(chapter, files, github))

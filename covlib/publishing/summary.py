@@ -14,6 +14,7 @@ from covlib.files import PROJECT
 from covlib.publishing.manual import api_reference, column_table, parameter_table
 from covlib.publishing.scorecard import scorecard_values
 from covlib.publishing.tables import unguarded
+from covlib.publishing.templating import macros
 from covlib.views.markdown import markdown_table
 
 _LIBRARIES = (
@@ -50,6 +51,9 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         if table.exists():
             rows = pd.read_csv(table, dtype=str, keep_default_na=False)
             findings[name] = dict(rows.map(unguarded).itertuples(index=False))
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    versions = {"Python": platform.python_version(), **versions}
+    tables = macros("tables.md")
     return {
         **findings,
         **scorecard_values(claims, checks, titles),
@@ -62,26 +66,7 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         "api": api_reference(),
         "parameters": {name: parameter_table(book) for name, book in notebooks.items()},
         "columns": {name: column_table(folder) for name, folder in results.items()},
-        "data_sources": _source_table(),
-        "versions": markdown_table(
-            ["Software", "Version"],
-            [("Python", platform.python_version())]
-            + [(name, importlib.metadata.version(name)) for name in _LIBRARIES],
-        ),
-        "run_times": markdown_table(
-            ["Chapter", "Seconds", "Run on"],
-            (
-                (f"[{titles[name]}]({name}.ipynb)", f"{run.duration:.0f}", run.end_time[:10])
-                for name, run in ((n, b.metadata.papermill) for n, b in notebooks.items())
-            ),
-        ),
+        "data_sources": tables.sources(sources().values()),
+        "versions": markdown_table(["Software", "Version"], versions.items()),
+        "run_times": tables.run_times(notebooks, titles),
     }
-
-
-def _source_table() -> str:
-    rows = []
-    for source in sources().values():
-        link = f"https://github.com/{source.repository}/blob/{source.commit}/{source.path}"
-        chapters = ", ".join(f"`{name}`" for name in source.chapters)
-        rows.append((f"[{source.title}](<{link}>)", source.producer, source.licence, chapters))
-    return markdown_table(["File", "Producer", "Licence", "Chapters"], rows)
