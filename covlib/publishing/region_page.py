@@ -75,6 +75,6 @@ def _part(words: dict[str, Any], **values: Any) -> dict[str, Any]:
     return part
 
 
-def _say(template: str, **values: Any) -> str:
+def _say(template: str, /, **values: Any) -> str:
     """On one line. Nothing is escaped, since region.js shows it as text."""
     return " ".join(_compiled(template).render(values).split())

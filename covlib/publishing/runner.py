@@ -6,9 +6,8 @@ import json
 import os
 import re
 import sys
-import time
-from collections.abc import Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +23,7 @@ from covlib.errors import ChapterError, InputError
 from covlib.files import PROJECT, cache_folder, scratch_folder
 from covlib.publishing import prose
 from covlib.publishing.notebooks import checked_parameters, defaults, is_report, read_notebook, tags
+from covlib.publishing.templating import TEMPLATES
 
 _RUNS_KEPT = 6  # for each chapter
 _TEACHING = {"goals", "lesson", "predict", "exercise", "hint", "solution", "live"}
@@ -69,8 +69,29 @@ def run_chapters(requests: Mapping[str, Mapping[str, Any]], data: str) -> dict[s
             print(f"{job.chapter}: unchanged, not run again", file=sys.stderr)
     if pending := [job for job in jobs if not job.folder.exists()]:
         place = {chapter: number for number, chapter in enumerate(_SLOWEST_FIRST)}
-        _run_all(sorted(pending, key=lambda job: place.get(job.chapter, -1)))
+        _Batch(sorted(pending, key=lambda job: place.get(job.chapter, -1))).run()
     return {job.chapter: job.folder for job in jobs}
+
+
+def fingerprint(values: Any, paths: Iterable[Path | str]) -> str:
+    """Make a short name that changes whenever some values or files do.
+
+    Parameters
+    ----------
+    values
+        Anything that JSON can hold.
+    paths
+        Each file's name and contents count. What is not a file is passed over.
+
+    Returns
+    -------
+    str
+    """
+    digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode())
+    for path in map(Path, filter(os.path.isfile, paths)):  # unlike Path.is_file, it never raises
+        with path.open("rb") as file:
+            digest.update(os.fsencode(path.name) + hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:20]
 
 
 def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
@@ -82,112 +103,107 @@ def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
     if is_report(notebook, parameters):
         notebook.cells = [cell for cell in notebook.cells if _TEACHING.isdisjoint(tags(cell))]
     cells = [(cell.cell_type, cell.source, tags(cell)) for cell in notebook.cells]
-    key = hashlib.sha256(json.dumps([code, cells, parameters], sort_keys=True).encode())
-    for value in parameters.values():
-        if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 (never raises)
-            with Path(value).open("rb") as file:
-                key.update(hashlib.file_digest(file, "sha256").digest())
+    named_files = [value for value in parameters.values() if isinstance(value, str)]
+    key = fingerprint([code, cells, parameters], named_files)
     prose.ask_for_values(notebook)
-    folder = cache_folder("chapters") / chapter / key.hexdigest()[:20]
-    return _Job(chapter, notebook, parameters, folder)
+    return _Job(chapter, notebook, parameters, cache_folder("chapters") / chapter / key)
 
 
 def _code_digest(data: str) -> str:
     """Everything but the notebook that a result depends on. Real data are pinned in `data/`."""
     library = Path(covlib.__file__).parent  # its stubs say where each public name leads
-    files = [*library.rglob("*.py"), *library.rglob("*.pyi"), *(PROJECT / "data").rglob("*")]
-    contents = sorted(
-        file.name + hashlib.sha256(file.read_bytes()).hexdigest()
-        for file in filter(Path.is_file, files)
-        if data == "sample" or file.parent.name != "estimates"
-    )
+    code = [*library.rglob("*.py"), *library.rglob("*.pyi"), *TEMPLATES.rglob("*")]
+    inputs = sorted((PROJECT / "data").rglob("*"))
+    if data != "sample":  # which alone is made from the estimates
+        inputs = [file for file in inputs if file.parent.name != "estimates"]
     needs = [line for line in importlib.metadata.requires("covlib") or () if "extra ==" not in line]
     versions = [importlib.metadata.version(re.split(r"[^\w-]", line)[0]) for line in needs]
-    return hashlib.sha256(repr([sys.version, contents, versions]).encode()).hexdigest()
+    return fingerprint([sys.version, versions], sorted(code) + inputs)
 
 
-def _run_all(jobs: list[_Job]) -> None:
-    from covlib.publishing.workers import worker_count
+class _Batch:
+    """Jobs that run side by side, each in a kernel of its own that a thread waits on."""
 
-    # Papermill adds a cell for the parameters.
-    cells = sum(
-        bool(job.parameters) + sum(c.cell_type == "code" for c in job.notebook.cells)
-        for job in jobs
-    )
-    pause = 0.1 if sys.stderr.isatty() else 10
-    kernels: list[Any] = []
-    with (
-        tqdm(total=cells, desc="Running", unit="cell", mininterval=pause, miniters=1) as progress,
-        ThreadPoolExecutor(worker_count(len(jobs))) as pool,
-    ):
-        running: dict[Future[None], str] = {}
-        failures = []
+    def __init__(self, jobs: list[_Job]) -> None:
+        self.jobs = jobs
+        self.kernels: list[Any] = []
+        self.failures: list[BaseException] = []  # after the first, no other job starts
+        cells = sum(cell.cell_type == "code" for job in jobs for cell in job.notebook.cells)
+        cells += sum(bool(job.parameters) for job in jobs)  # papermill adds a cell for those
+        pause = 0.1 if sys.stderr.isatty() else 10
+        self.bar = tqdm(total=cells, desc="Running", unit="cell", mininterval=pause, miniters=1)
+
+    def run(self) -> None:
+        """If a job fails, those under way finish and are kept. Ctrl-C ends them at once."""
+        from covlib.publishing.workers import worker_count
+
+        tasks: list[Future[None]] = []
+        with self.bar, ThreadPoolExecutor(worker_count(len(self.jobs))) as pool:
+            try:
+                tasks.extend(pool.submit(self._attempt, job) for job in self.jobs)
+                while wait(tasks, _POLL_SECONDS).not_done:
+                    pass  # on Windows, Ctrl-C cannot end a wait that has no timeout
+            except BaseException as interruption:
+                self.failures.append(interruption)
+                while wait(tasks, _POLL_SECONDS).not_done:  # a kernel may be just starting
+                    for kernel in self.kernels:
+                        kernel.kill()
+                raise
+        if self.failures:
+            raise self.failures[0]
+
+    def _attempt(self, job: _Job) -> None:
+        if self.failures:
+            return
         try:
-            for job in jobs:
-                running[pool.submit(_run, job, progress, kernels)] = job.chapter
-            while running:
-                # On Windows, Ctrl-C cannot end a wait that has no timeout.
-                for finished in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                    chapter = running.pop(finished)
-                    if error := finished.exception():
-                        failures.append(error)
-                    else:
-                        progress.write(f"{chapter}: done", sys.stderr)
-                if failures:  # the chapters under way may finish, and need not run next time
-                    running = {task: name for task, name in running.items() if not task.cancel()}
-        except BaseException:
-            pool.shutdown(wait=False, cancel_futures=True)
-            while not all(task.done() for task in running):  # a kernel may be just starting
-                for kernel in kernels:
-                    kernel.kill()
-                time.sleep(_POLL_SECONDS)
-            raise
-    if failures:
-        raise failures[0]
+            with scratch_folder(job.folder.parent) as results:
+                nbformat.write(self._execute(job, results), results / f"{job.chapter}.ipynb")
+                _keep(results, job.folder)
+            self.bar.write(f"{job.chapter}: done", sys.stderr)
+        except Exception as error:
+            self.failures.append(error)
 
+    def _execute(self, job: _Job, results: Path) -> NotebookNode:
+        import papermill
+        from nbclient.exceptions import DeadKernelError
 
-def _run(job: _Job, progress: tqdm, kernels: list[Any]) -> None:
-    runs = job.folder.parent
-    with scratch_folder(runs) as results:
-        executed = _execute(job, results, progress, kernels)
+        from covlib.publishing.workers import running_kernel
+
+        try:
+            with running_kernel({"COVLIB_RESULTS": str(results)}) as kernel:
+                self.kernels.append(kernel)
+                executed = papermill.execute_notebook(
+                    job.notebook,
+                    None,
+                    job.parameters,
+                    progress_bar=False,
+                    start_timeout=_KERNEL_START_SECONDS,
+                    km=kernel,
+                    on_cell_executed=lambda **_: self.bar.update(),
+                )
+        except papermill.PapermillExecutionError as error:
+            if error.ename in _USER_ERRORS:
+                raise InputError(f"Chapter {job.chapter!r}: {error.evalue}") from None
+            raise ChapterError(
+                f"Chapter {job.chapter!r} failed with {error.ename}: {error.evalue}\n"
+                f"The failing cell:\n{error.source}"
+            ) from None
+        except DeadKernelError:
+            raise ChapterError(f"Chapter {job.chapter!r} failed: its kernel died.") from None
         prose.glue_values(executed)
         # Papermill has recorded the whole notebook as its own path.
         executed.metadata.papermill.input_path = f"{job.chapter}.ipynb"
-        nbformat.write(executed, results / f"{job.chapter}.ipynb")
-        with FileLock(runs.with_suffix(".lock")):
-            if not job.folder.exists():  # another build may have finished first
-                results.rename(job.folder)
-            finished = sorted(runs.glob("[!.]*"), key=lambda folder: -folder.stat().st_mtime)
-            for old in finished[_RUNS_KEPT:]:
-                # Moved first, so that half a run never passes for one. Windows refuses if in use.
-                with suppress(OSError), scratch_folder(runs) as waste:
-                    old.rename(waste / old.name)
+        return executed
 
 
-def _execute(job: _Job, results: Path, progress: tqdm, kernels: list[Any]) -> NotebookNode:
-    import papermill
-    from nbclient.exceptions import DeadKernelError
-
-    from covlib.publishing.workers import running_kernel
-
-    try:
-        with running_kernel({"COVLIB_RESULTS": str(results)}) as kernel:
-            kernels.append(kernel)
-            return papermill.execute_notebook(
-                job.notebook,
-                None,
-                job.parameters,
-                progress_bar=False,
-                start_timeout=_KERNEL_START_SECONDS,
-                km=kernel,
-                on_cell_executed=lambda **_: progress.update(),
-            )
-    except papermill.PapermillExecutionError as error:
-        if error.ename in _USER_ERRORS:
-            raise InputError(f"Chapter {job.chapter!r}: {error.evalue}") from None
-        raise ChapterError(
-            f"Chapter {job.chapter!r} failed with {error.ename}: {error.evalue}\n"
-            f"The failing cell:\n{error.source}"
-        ) from None
-    except DeadKernelError:
-        raise ChapterError(f"Chapter {job.chapter!r} failed: its kernel died.") from None
+def _keep(results: Path, folder: Path) -> None:
+    """Move a finished run to its place in the cache, and drop that chapter's oldest runs."""
+    runs = folder.parent
+    with FileLock(runs.with_suffix(".lock")):
+        if not folder.exists():  # another build may have finished first
+            results.rename(folder)
+        finished = sorted(runs.glob("[!.]*"), key=lambda run: -run.stat().st_mtime)
+        for old in finished[_RUNS_KEPT:]:
+            # Moved first, so that half a run never passes for one. Windows refuses if in use.
+            with suppress(OSError), scratch_folder(runs) as waste:
+                old.rename(waste / old.name)

@@ -1,6 +1,5 @@
 """Building the site: run the chapters, compile with Jupyter Book, swap the result into place."""
 
-import hashlib
 import os
 import shutil
 import subprocess
@@ -12,13 +11,15 @@ from covlib.datasets.sources import choose_data
 from covlib.errors import ChapterError, InputError
 from covlib.files import PROJECT, one_writer, scratch_folder, writing_to
 from covlib.publishing.notebooks import chapter_names
-from covlib.publishing.runner import run_chapters
+from covlib.publishing.runner import fingerprint, run_chapters
 from covlib.publishing.staging import repository_address, stage_book
 from covlib.publishing.summary import all_claims
 from covlib.publishing.tables import write_csv
-from covlib.publishing.templating import TEMPLATES
 
-_MANIFEST = ".covlib-files"  # what a build wrote, so that the next one replaces nothing else
+# What a build wrote, so that the next one replaces nothing else: a line for each file, and one
+# more, the stamp, that stands for all that the site was made from.
+_MANIFEST = ".covlib-files"
+_FLAGS = ("--warningiserror", "--nitpick", "--quiet", "--keep-going")
 # Spares Jupyter Book its garbage collection, and a slow grammar that jsonschema can do without.
 _JUPYTER_BOOK = """import atexit, gc, sys
 gc.set_threshold(200_000)
@@ -63,12 +64,12 @@ def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
         results = run_chapters({name: {} for name in chapter_names()}, origin.data)
         write_csv(all_claims(results), ready / "claims.csv")
         stamp = _stamp(results)
-        if not _is_current(site, stamp):
+        is_current = _written(site) - _files(site) == {stamp}  # and no file is missing
+        if not is_current:
             print("Compiling the site", file=sys.stderr)
             stage_book(scratch / "book", results, simulated=origin.data == "sample")
             built = _compile(scratch / "book")
-            (built / stamp).touch()
-            sign(built)
+            sign(built, stamp=stamp)
             with one_writer():  # another build may be replacing the site
                 _carry_over(site, built)
             built.rename(ready / site.name)
@@ -76,19 +77,10 @@ def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
 
 
 def _stamp(results: dict[str, Path]) -> str:
-    """A file name that stands for all a site is made from. A run's name covers code and data."""
+    """A run's name already covers its notebook, the library and the data."""
     pages = [PROJECT / "_config.yml", PROJECT / "_toc.yml", *sorted((PROJECT / "book").rglob("*"))]
-    pages += sorted(TEMPLATES.rglob("*"))
-    digest = hashlib.sha256(" ".join(folder.name for folder in results.values()).encode())
-    digest.update((repository_address() + os.environ.get("GITHUB_SHA", "")).encode())
-    for page in filter(Path.is_file, pages):
-        digest.update(page.name.encode() + page.read_bytes())
-    return f".covlib-{digest.hexdigest()[:20]}"
-
-
-def _is_current(site: Path, stamp: str) -> bool:
-    written = _written(site)
-    return stamp in written and written <= _files(site)
+    runs = [folder.name for folder in results.values()]
+    return fingerprint([runs, repository_address(), os.environ.get("GITHUB_SHA")], pages)
 
 
 def _written(site: Path) -> set[str]:
@@ -112,8 +104,8 @@ def foreign_files(site: Path) -> set[str]:
     return _files(site) - _written(site) - {_MANIFEST}
 
 
-def sign(site: Path, foreign: Set[str] = frozenset()) -> None:
-    """Record a site's files as a build's, and forget what an earlier one was made from.
+def sign(site: Path, foreign: Set[str] = frozenset(), stamp: str = "") -> None:
+    """Record a site's files as a build's.
 
     Parameters
     ----------
@@ -121,26 +113,16 @@ def sign(site: Path, foreign: Set[str] = frozenset()) -> None:
         The folder html.
     foreign
         Files to leave out of the record, as from `foreign_files`.
+    stamp
+        What it was made from. Without one, the next `build_book` compiles it again.
     """
-    for stamp in _written(site):
-        if stamp.startswith(".covlib-"):
-            (site / stamp).unlink(missing_ok=True)
     (site / ".nojekyll").touch()  # GitHub Pages would otherwise hide _static
-    (site / _MANIFEST).write_text("\n".join(sorted(_files(site) - foreign)), encoding="utf-8")
+    lines = [stamp, *sorted(_files(site) - foreign)]
+    (site / _MANIFEST).write_text("\n".join(lines), encoding="utf-8")
 
 
 def _compile(stage: Path) -> Path:
-    command = [
-        sys.executable,
-        "-c",
-        _JUPYTER_BOOK,
-        "build",
-        str(stage),
-        "-W",
-        "-n",
-        "-q",
-        "--keep-going",
-    ]
+    command = [sys.executable, "-c", _JUPYTER_BOOK, "build", str(stage), *_FLAGS]
     environment = {**os.environ, "PYTHONUTF8": "1", "NO_COLOR": "1"}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
     if done.returncode:
