@@ -112,6 +112,10 @@ class Code:
         self.module = ir.Module()
         signature = ir.FunctionType(ir.VoidType(), [_VECTOR.as_pointer(), _COUNT])
         function = ir.Function(self.module, signature, "advance")
+        # A model has more vectors than the processor has registers. Those that wait on the stack
+        # would each straddle two lines of its cache, unless the stack is aligned.
+        function.attributes.alignstack = 8 * LANES
+        function.attributes.add("nounwind")  # without one such, llvmlite writes no attributes
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._work, steps = function.args
         self.steps = self._gather([self.builder.sitofp(steps, _DOUBLE)] * LANES)
