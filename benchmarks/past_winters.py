@@ -39,11 +39,12 @@ def learn_winters(weekly: Floats, dates: Dates) -> list[dict[str, Floats]]:
     terms, learnt = Terms(weekly, dates), []
     for changes in terms.changes:
         rows = ~np.isnan(changes)
-        x, g, coefficients = terms.mean[:, rows], terms.spread[:, rows], None
+        x, g, change = terms.mean[:, rows], terms.spread[:, rows], changes[rows]
+        errors = np.zeros(len(change))
         for _ in range(3):  # the weights have settled by then
-            gram, moment = normal_equations(x, changes[rows], terms.z[rows], coefficients)
-            coefficients = ridge(gram, moment)
-        sizes = np.abs(changes[rows] - ridge(gram, moment) @ x)
+            gram, moment = normal_equations(x, change, terms.z[rows], errors)
+            errors = change - ridge(gram, moment) @ x
+        sizes = np.abs(errors)
         spread = np.linalg.lstsq(g.T, np.log(sizes + FLOOR))[0]
         local_gram, miss = g[LOCAL] @ g[LOCAL].T / len(sizes), np.mean(sizes / np.exp(spread @ g))
         learnt.append(

@@ -96,11 +96,10 @@ class Layout:
         )
         self.share_basis = splines(np.arange(1, rows + 1, dtype=float), WEEK, weeks + 4)
         self.weekday_basis = np.eye(WEEK)[np.arange(rows) % WEEK]
-        # With the kernels added up, a report over several days is a difference of two rows.
+        # With the kernels added up, a report over any days is a difference of two rows.
         lags = np.arange(reach - span, reach + rows)[:, None] - np.arange(columns)
         added = [np.r_[0, timing.weights.cumsum()] for timing in timings]
         self._added_kernels = np.stack([a[np.clip(lags + 1, 0, len(a) - 1)] for a in added])
-        self._daily_kernels = np.diff(self._added_kernels[:, span - 1 :], axis=1)
 
     def cells_of(self, places: Indices) -> Indices:
         """Where, in the flattened band, each pair of the coefficients on the last axis meets."""
@@ -116,11 +115,8 @@ class Layout:
 
     def kernels(self, spans: Indices) -> Floats:
         """How much each day's infections weigh in each report, given the days that it covers."""
-        added, kernels = self._added_kernels, self._daily_kernels[None].repeat(len(spans), axis=0)
-        _, series, rows = longer = np.nonzero(spans > 1)
-        ends = rows + self.span
-        kernels[longer] = added[series, ends] - added[series, ends - spans[longer]]
-        return kernels
+        series, ends = np.arange(spans.shape[1])[:, None], np.arange(spans.shape[2]) + self.span
+        return self._added_kernels[:, self.span :] - self._added_kernels[series, ends - spans]
 
 
 layout_for = lru_cache(maxsize=16)(Layout)  # a backtest meets the same few again and again

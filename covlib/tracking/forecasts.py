@@ -38,6 +38,8 @@ WINTER_LIMIT = (
     "The forecast expects this winter to be like earlier ones. It is no worst case, and it is "
     "weakest for a wave that comes unusually early or grows unusually high."
 )
+REAL_TIME = "Each forecast knew only what had been published by then."
+HINDSIGHT = "That may flatter: it saw the counts as later revised."
 SHORTEST_RECORD = 8  # weeks; a score of fewer is mostly luck
 _SHOWN = {"low": 0.05, "low_50": 0.25, "median": 0.5, "high_50": 0.75, "high": 0.95}
 _CHANGES = {"_low": "low", "": "median", "_high": "high"}
@@ -50,13 +52,10 @@ def capacities(given: Capacities) -> dict[str, float]:
     """Numbers by target, from a mapping or from entries such as `icu=120`."""
     limits = {}
     for target, number in by_role(given, "icu=120").items():
-        try:
-            limits[target] = float(str(number))
-        except ValueError:
-            problem = f"The capacity of {quoted(target)} must be a number, not {quoted(number)}."
-            raise InputError(problem) from None
+        limits[target] = float(pd.to_numeric(str(number), errors="coerce"))
         if not 0 <= limits[target] < np.inf:
-            raise InputError(f"The capacity of {quoted(target)} must be 0 or more, not {number}.")
+            what = f"The capacity of {quoted(target)}"
+            raise InputError(f"{what} must be a number, 0 or more, not {quoted(number)}.")
     return limits
 
 
@@ -336,12 +335,9 @@ def _record(scores: Mapping[str, float], real_time: bool) -> str:
         return f"The history is too short for a record: {weeks:.0f} of {SHORTEST_RECORD} weeks."
     verdict = f"{ratio:.2f} times a flat line's" if ratio < 100 else "above a flat line's"
     verdict += "" if ratio < 1 else ", so THE FLAT LINE WAS BETTER"
-    known = "Each forecast knew only what had been published by then."
-    known = known if real_time else "That may flatter: it saw the counts as later revised."
-    return (
-        f"Over {weeks:.0f} weeks its error was {verdict}, and the 90% range held {held:.0%} of "
-        f"outcomes. {known}"
-    )
+    coverage = f"the 90% range held {held:.0%} of outcomes"
+    known = REAL_TIME if real_time else HINDSIGHT
+    return f"Over {weeks:.0f} weeks its error was {verdict}, and {coverage}. {known}"
 
 
 class RegionalForecasts(Regions[Forecast]):
@@ -388,11 +384,6 @@ class RegionalForecasts(Regions[Forecast]):
         return pd.concat(parts, ignore_index=True)
 
     @property
-    def scores(self) -> pd.DataFrame:
-        """All the earlier forecasts against the flat baseline, by target and horizon."""
-        return summarise_scores(self.forecasts, ["target", "horizon"])
-
-    @property
     def record(self) -> str:
         """The track record of all regions and targets together, in a sentence."""
         rows = self.forecasts.dropna().assign(together=True)
@@ -416,10 +407,6 @@ class RegionalForecasts(Regions[Forecast]):
         else:
             what, regions = f"higher on {day} than now", (table["change"] > 1).sum()
         return f"{label(target)}: likely to be {what} in {regions} of {len(self)} regions."
-
-    def hubverse(self, backtest: bool = False) -> pd.DataFrame:
-        """Every region's `Forecast.hubverse`."""
-        return pd.concat([each.hubverse(backtest) for each in self.values()], ignore_index=True)
 
     def plot(self) -> "Figure":
         """Each region's fourth week against its capacity, or else its last count."""

@@ -34,7 +34,7 @@ from covlib.tracking.reports import Reports, TooFewCountsError, reports_of
 NEWEST = 10**6  # a day after every version
 _PER = 1000  # of a denominator, in the rate that is made from it
 _NEW_COUNTS = ("cases", "admissions", "icu_admissions", "deaths")  # the first gets a denominator
-_TOTALS = ("cases", "deaths")  # in `Counts.series`; its other flows are new since the last report
+_TOTALS = {"cases", "deaths"}  # in `Counts.series`; its other flows are new since the last report
 # A bare rate does not say how many people it stands for. Taking its highest report so far as so
 # many makes its scale irrelevant, and its counting noise small but not nil.
 _PERSONS_AT_PEAK = 1000
@@ -84,8 +84,6 @@ class History:
         The last day, and each seventh before it: the days from which forecasts are made.
     published : array of int
         The day of each version. Counts with no versions have one, older than any origin.
-    imports : pandas.DataFrame or None
-        Each day's new `imported` cases and all its new `cases`, if the first are known.
     jumps : array of bool
         By series and day, where the reader saw a count leap.
     days_left_out : int
@@ -113,7 +111,7 @@ class History:
         self._columns = np.full(len(self.dates) + 1, -1)
         self._columns[self._report_days - self.first] = np.arange(len(newest))
         tables = [counts.series_as_of(day) for day in counts.version_dates[:-1]] + [newest]
-        self._store([SERIES_OF_ROLE.get(role, role) for role in newest], newest, tables)
+        self._store(tables)
         self._flows = np.array([name not in STAYS for name in self.names])[:, None]
         self.days_left_out = 0
         self.jumps = self._found(counts, "jump")
@@ -195,25 +193,22 @@ class History:
         sums[:, WEEK:] = np.where(a_week_apart, level[:, WEEK:] - level[:, :-WEEK], np.nan)
         return np.where(self._flows, sums.clip(0), level)
 
-    def _store(self, roles: list[str], newest: pd.DataFrame, tables: list[pd.DataFrame]) -> None:
+    def _store(self, tables: list[pd.DataFrame]) -> None:
         """Keep each version's reports: the people in a bed, or those new since the last report."""
-        cube = np.full((len(roles), len(tables), len(newest) + 1), np.nan)
+        newest = tables[-1]
+        cube = np.full((newest.shape[1], len(tables), len(newest) + 1), np.nan)
         for version, table in enumerate(tables):
             cube[:, version, :-1] = table.reindex_like(newest).to_numpy(float).T
-        reports = dict(zip(roles, cube, strict=True))
-        for name in reports.keys() & {*_TOTALS, "imported"}:
+        reports = dict(zip(newest.rename(columns=SERIES_OF_ROLE), cube, strict=True))
+        for name in reports.keys() & _TOTALS:
             before = _carried_forward(reports[name])[1][:, :-1]
             reports[name][:, 1:] -= np.nan_to_num(before)
-        self.imports = None
-        if "imported" in roles:
-            both = {name: reports[name][-1, self._columns[:-1]] for name in ("imported", "cases")}
-            self.imports = pd.DataFrame(both)
 
-        counted = next((name for name in _NEW_COUNTS if name in roles), None)
-        if "rate" in roles:
+        counted = next((name for name in _NEW_COUNTS if name in reports), None)
+        if "rate" in reports:
             peaks = np.fmax.accumulate(reports["rate"], axis=1)
             self._rate_persons = _PERSONS_AT_PEAK / np.where(peaks > 0, peaks, np.inf)
-        elif "denominator" in roles and counted:
+        elif "denominator" in reports and counted:
             behind = np.where(reports["denominator"] > 0, reports["denominator"] / _PER, np.nan)
             reports["rate"] = reports.pop(counted) / behind
             # A rate is as noisy as its counts, so 1 stands for the mean denominator so far.

@@ -77,13 +77,9 @@ def growth_to_come(then: Floats, week_later: Floats, stride: int = 1) -> tuple[F
     # One made-up miss of half the step keeps a single version from seeming certain.
     deviation = (np.nansum(np.abs(steps - usual), axis=0) + np.abs(usual) / 2) / seen
 
-    def from_this_age_on(by_day: Floats) -> Floats:
-        weeks = by_day.reshape(len(by_day), -1, WEEK).copy()
-        for week in range(stride, weeks.shape[1]):
-            weeks[:, week] += weeks[:, week - stride]
-        return weeks.reshape(by_day.shape)
-
-    log_factor = from_this_age_on(usual)
-    variance = from_this_age_on((_SD_PER_DEVIATION * deviation) ** 2)
+    # The sums over a report's later ages: its own day, and each whole step before it.
+    days_older = np.arange(OPEN_DAYS) - np.arange(OPEN_DAYS)[:, None]
+    later_ages = (days_older >= 0) & (days_older % (WEEK * stride) == 0)
+    log_factor, variance = usual @ later_ages, (_SD_PER_DEVIATION * deviation) ** 2 @ later_ages
     shrinkage = log_factor**2 / (log_factor**2 + variance / seen + 1e-12)
     return shrinkage * log_factor, np.minimum(np.sqrt(variance), _LARGEST_SD)

@@ -85,29 +85,28 @@ class Prior:
             [bends, drifts, layout.curve[windows[1]], singles[:, None].repeat(len(ar_weights), 1)]
         )
         self.bends, self.drifts = slice(len(bends)), slice(len(bends), len(bends) + len(drifts))
-
         self.weights = np.zeros(self.places.shape)
-        self.weights[:, -1] = 1
-        self.weights[self.bends] = ar_weights
+        self.centres, self.sds = np.zeros((2, len(self.places)))
+
+        self.weights[self.bends], self.sds[self.bends] = ar_weights, settings.bend
         # Before the reports can tell, growth does not fade: an outbreak may start at any pace.
         unseen = max(np.count_nonzero(layout.knot_days[1:] <= first_seen), len(ar_weights) - 3)
         self.weights[:unseen] = 0
         self.weights[:unseen, -3:] = innovation_weights((1,))  # a second difference
-        self.weights[self.drifts, -3:] = innovation_weights(SHARE_PERSISTENCE)
-        self.weights[self.drifts.stop, -2] = -1  # the first growth is a plain difference
 
-        self.centres = np.concatenate([np.zeros(len(self.places) - series), levels])
-        self.sds = np.concatenate(
-            [
-                np.full(len(bends), settings.bend),
-                # One series alone cannot tell a drift of its share from growth.
-                np.full(len(drifts), _DRIFT if series > 1 else _DRIFT / 100),
-                [_FIRST_GROWTH / settings.knots],
-                np.broadcast_to(weekday, layout.weekdays.shape).ravel(),
-                # Only ratios of the shares matter: the first is pinned, the others nearly free.
-                np.where(np.arange(series), _FREE, _PINNED),
-            ]
-        )
+        self.weights[self.drifts, -3:] = innovation_weights(SHARE_PERSISTENCE)
+        # One series alone cannot tell a drift of its share from growth.
+        self.sds[self.drifts] = _DRIFT if series > 1 else _DRIFT / 100
+
+        first = self.drifts.stop  # the first growth, which is a plain difference
+        self.weights[first, -2:], self.sds[first] = (-1, 1), _FIRST_GROWTH / settings.knots
+
+        self.weights[first + 1 :, -1] = 1  # each weekday effect and level stands alone
+        self.sds[first + 1 : -series] = np.broadcast_to(weekday, layout.weekdays.shape).ravel()
+        # Only ratios of the shares matter: the first level is pinned, the others nearly free.
+        self.centres[-series:] = levels
+        self.sds[-series:] = np.where(np.arange(series) == 0, _PINNED, _FREE)
+
         self._cells = layout.cells_of(self.places)
         # A pair of different coefficients is stored once but met twice.
         halves = np.where(self.places[:, :, None] == self.places[:, None, :], 1, 0.5)
@@ -127,13 +126,10 @@ class Prior:
 
         over the innovations e, whose posterior variances come from `covariances`.
         """
-        posterior_variances = np.einsum(
-            "ri,rij,rj->r", self.weights, covariances.ravel()[self._cells], self.weights
-        )
-        squares, freedom = (
-            self._terms(coefficients) ** 2,
-            np.maximum(1 - posterior_variances / self.sds**2, 0),
-        )
+        own = covariances.ravel()[self._cells]
+        posterior_variances = np.einsum("ri,rij,rj->r", self.weights, own, self.weights)
+        squares = self._terms(coefficients) ** 2
+        freedom = np.maximum(1 - posterior_variances / self.sds**2, 0)
 
         seen, free = squares[self.bends], freedom[self.bends]
         total = seen @ (self.usual_bend / self.sds[self.bends]) ** 2 + self.settings.bend**2

@@ -29,7 +29,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +65,7 @@ from covlib.tracking.reports import Reports, TooFewCountsError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KNOTS = 3  # a week
+_KNOTS, _BEND, _STEPS = 3, 0.05, 25  # as in `Settings`: the bend is only where learning starts
 _PERSISTENCE = 0.995  # of the logarithm of Rt, from one knot to the next
 _DELAY_DOUBT = 0.23  # sd of the error in a mean delay, as a share of it
 _SURE = 0.95  # so that a verdict is given when the 90% band leaves out 1
@@ -173,9 +173,8 @@ class RtEstimate(Result):
         return rt_figure(self)
 
     def _headline(self) -> str:
-        return "\n".join(
-            [f"{plain(self.name)}. {self.answer} {assumed_disease(self.disease)}", *self.cautions]
-        )
+        answer = f"{plain(self.name)}. {self.answer} {assumed_disease(self.disease)}"
+        return "\n".join([answer, *self.cautions])
 
     def _overview(self) -> pd.DataFrame:
         return self.table
@@ -192,7 +191,7 @@ class RegionalRt(Regions[RtEstimate]):
         Why each other region has none.
     """
 
-    @property
+    @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each region, the highest Rt first, on its last day that is not provisional."""
         rows = {
@@ -269,7 +268,8 @@ def estimate_rt(
 @one_thread
 def rt_of_region(read: Callable[[], Counts], assumed: Assumptions) -> RtEstimate:
     """`estimate_rt` for the counts that `read` gives."""
-    history = History(read(), assumed)
+    counts = read()
+    history = History(counts, assumed)
     fit = _Fit(history, history.totals())
     reports, timings, days = fit.reports, fit.timings, history.dates
     log_rt, variance = fit.log_rt, fit.variance
@@ -278,8 +278,8 @@ def rt_of_region(read: Callable[[], Counts], assumed: Assumptions) -> RtEstimate
     cautions = [*history.cautions, *_last_week_caution(history, fit)]
     # The mean days from infection to being counted, in the series that shows it soonest.
     lag = min(float(each.weights @ np.arange(len(each.weights))) for each in timings.values())
-    if history.imports is not None:
-        log_share, share_variance = _local_share(history.imports, round(lag))
+    if "imported" in counts.series:
+        log_share, share_variance = _local_share(counts.series.reindex(days), round(lag))
         log_rt, variance = log_rt + log_share, variance + share_variance
         cautions.append("Imported cases infect others, but count as nobody's offspring in this Rt.")
     if not fit.curve.settled:
@@ -331,7 +331,8 @@ class _Fit:
             raise TooFewCountsError(
                 "No curve of infections can follow these counts: see what covlib check says."
             )
-        self.curve, (self.log_rt, self.variance) = curve, _log_rt(curve, weights)
+        self.curve = curve
+        self.log_rt, self.variance = _log_rt(curve, weights)
         self.latest_rt = np.exp(self.log_rt[self.last_reported])
 
 
@@ -375,14 +376,15 @@ def _died_out(reports: Reports) -> bool:
     return bool(zeros >= _SILENT_DAYS and before >= _TOO_MANY_FOR_CHANCE)
 
 
-def _local_share(imports: pd.DataFrame, lag: int) -> tuple[Floats, Floats]:
+def _local_share(series: pd.DataFrame, lag: int) -> tuple[Floats, Floats]:
     """The logarithm of the share p of each day's infections that were local, and its variance.
 
     Only those are the offspring of earlier cases here, so Rt is p times that of all cases. For n
     local cases the variance is binomial, (1 - p) / n.
     """
-    window = imports.clip(lower=0).rolling(_SHARE_WINDOW, min_periods=0, center=True)
-    imported, cases = window.sum().to_numpy().T
+    totals = series[["imported", "cases"]].ffill().fillna(0)
+    new = (totals - totals.shift(fill_value=0)).clip(lower=0)
+    imported, cases = new.rolling(_SHARE_WINDOW, min_periods=0, center=True).sum().to_numpy().T
     local = np.maximum(cases - imported, 0) + 0.5
     share = local / (cases + 0.5)
     reported_on = np.minimum(np.arange(len(share)) + lag, len(share) - 1)
@@ -395,11 +397,11 @@ def _settings(weights: Floats) -> Settings:
     To first order, that logarithm adds up past growth, weighted by the chance that a generation
     lasts longer. So a sudden change of contacts is one bend, not a bend and its echoes.
     """
-    lags = np.arange(len(weights)) * _KNOTS / WEEK
+    lags = np.arange(len(weights)) * _KNOTS / WEEK  # in knots
     longer = np.clip(lags - np.arange(len(weights))[:, None], 0, 1) @ weights
     longer = longer[longer > _SHORTEST_MEMORY * longer[0]] / longer[0]
     persistence = tuple(-np.convolve(longer, [1, -_PERSISTENCE])[1:])
-    return Settings(_KNOTS, 0.05, persistence, steps=25, history=len(weights) - 1, learn=True)
+    return Settings(_KNOTS, _BEND, persistence, _STEPS, history=len(weights) - 1, learn=True)
 
 
 def _log_rt(curve: Curve, weights: Floats) -> tuple[Floats, Floats]:

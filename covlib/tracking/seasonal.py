@@ -51,7 +51,7 @@ from numpy.typing import NDArray
 
 from covlib.tracking.delays import WEEK, Floats
 from covlib.tracking.late_reports import nan_quantile
-from covlib.tracking.scores import HORIZONS
+from covlib.tracking.scores import HORIZONS, outcomes_of
 
 Dates = NDArray[np.datetime64]
 
@@ -131,7 +131,7 @@ class Terms:
         ]
         self.mean, self.spread = (np.stack(np.broadcast_arrays(*terms)) for terms in (mean, spread))
         start = np.where(in_season(dates)[:, None], z, np.nan)
-        self.changes = np.stack([_shifted(z, -int(h)) - start for h in HORIZONS])
+        self.changes = np.moveaxis(outcomes_of(z), -1, 0) - start
 
 
 def calendar(dates: Dates) -> tuple[NDArray[np.int64], Floats]:
@@ -147,9 +147,7 @@ def in_season(dates: Dates) -> NDArray[np.bool_]:
     return (_KNOTS[0] < weeks) & (weeks < _KNOTS[-1])
 
 
-def normal_equations(
-    x: Floats, change: Floats, z: Floats, coefficients: Floats | None
-) -> tuple[Floats, Floats]:
+def normal_equations(x: Floats, y: Floats, z: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """XᵀWX and XᵀWy, for one step of iteratively reweighted least squares.
 
     The weight of a row is (z + 0.2) / √(1 + (e / 0.06)²): high weeks count more, as they do in a
@@ -159,18 +157,15 @@ def normal_equations(
     ----------
     x : array of float
         By term and row.
-    change, z : array of float
-        By row.
-    coefficients : array of float or None
-        Those of the step before, which give e. None starts with e = 0.
+    y, z, errors : array of float
+        By row: the change of z, z itself, and the error e of the step before.
 
     Returns
     -------
     gram, moment : array of float
     """
-    errors = 0 if coefficients is None else change - coefficients @ x
     weighted = x * ((z + 0.2) / np.sqrt(1 + (errors / _OUTLIER) ** 2))
-    return weighted @ x.T, weighted @ change
+    return weighted @ x.T, weighted @ y
 
 
 def ridge(gram: Floats, moment: Floats, shared: bool = True) -> Floats:
@@ -216,7 +211,7 @@ def seasonal_forecast(
         rows = ~np.isnan(changes)
         x, change = terms.mean[:, rows], changes[rows]
         start = ridge(stored["gram"], stored["moment"], shared)
-        gram, moment = normal_equations(x, change, terms.z[rows], start)
+        gram, moment = normal_equations(x, change, terms.z[rows], change - start @ x)
         both = stored["gram"] + weight * gram, stored["moment"] + weight * moment
         # Neighbours help in some winters and mislead in others, so take the middle.
         coefficients = (ridge(*both, shared) + ridge(*both, shared=False)) / 2
@@ -250,13 +245,8 @@ def _expected_error(
     return _OUT_OF_SAMPLE * lately * np.exp(spread @ terms.spread[:, -1])
 
 
-def _recent_changes(z: Floats) -> list[Floats]:
+def _recent_changes(z: Floats) -> Floats:
     """z[t] - z[t-1], z[t-1] - z[t-2] and z[t-2] - z[t-4], each 0 where a week is missing."""
-    lags = [(0, 1), (1, 2), (2, 4)]
-    return [np.nan_to_num(_shifted(z, newer) - _shifted(z, older)) for newer, older in lags]
-
-
-def _shifted(z: Floats, weeks: int) -> Floats:
-    """Each row's value so many weeks before, or after if negative."""
-    margin = np.full((abs(weeks), z.shape[1]), np.nan)
-    return np.vstack([margin, z])[: len(z)] if weeks >= 0 else np.vstack([z, margin])[-weeks:]
+    padded = np.vstack([np.full((4, z.shape[1]), np.nan), z])
+    lagged = np.stack([padded[4 - weeks :][: len(z)] for weeks in (0, 1, 2, 4)])
+    return np.nan_to_num(lagged[:-1] - lagged[1:])
