@@ -130,7 +130,7 @@ def fan_figure(forecast: "Forecast", capacity: Mapping[str, float]) -> Figure:
     )
     key = (
         f"Forecast from {spell(forecast.origin, year=True)}. The line is the best guess. The "
-        "dark band should hold half of outcomes, and the pale one nine in ten. "
+        "inner band should hold half of outcomes, and the outer one nine in ten. "
         f"It expects {basis}, and is no worst case. " + assumed_disease(forecast.disease)
     )
     _note(figure, key, forecast.cautions)
