@@ -12,7 +12,7 @@ from covlib.commands.shared.output import as_csv
 from covlib.commands.shared.regions import in_parallel, stacked, warn
 from covlib.commands.shared.tracking import add_tracking, publish_results, ranking, read_flags
 from covlib.tracking.forecasting import METHODS, forecast_regions
-from covlib.tracking.forecasts import Forecast, capacities
+from covlib.tracking.forecasts import HINDSIGHT, REAL_TIME, Forecast, capacities
 from covlib.tracking.regions import by_line
 from covlib.tracking.reports import TooFewCountsError
 from covlib.tracking.rt import rt_of_region
@@ -81,8 +81,12 @@ def _print_in_full(result: Forecast, rt: Callable[[], Any]) -> None:
     warn(dict.fromkeys([*result.cautions, *estimate.cautions]))
     print(f"\n{result.worded().rename_axis(columns=result.origin.year).to_string()}\n")
     print("Track record on these counts, by weighted interval score, and method:")
-    for sentences in (result.record, result.method):
-        print(*by_line({target: [line] for target, line in sentences.items()}), sep="\n")
+    known = REAL_TIME if result.real_time else HINDSIGHT  # it ends each record, and is said once
+    records = {target: [line.removesuffix(f" {known}")] for target, line in result.record.items()}
+    print(*by_line(records), sep="\n")
+    if result.overall["wis"].notna().any():
+        print(known)
+    print(*by_line({target: [line] for target, line in result.method.items()}), sep="\n")
 
 
 def _hubverse(located: dict[str, Forecast], simulated: bool, backtest: bool) -> Iterator[str]:

@@ -352,6 +352,13 @@ def test_the_terminal_has_no_noise_and_says_why_there_is_no_rt(tmp_path, capsys)
     assert "still unreported" in out and err.splitlines()[2:] == ["Nothing odd was found."]
 
 
+def test_the_terminal_says_once_that_the_records_may_flatter(tmp_path, outbreak, capsys):
+    outbreak[0][["ward", "icu"]][:100].to_csv(tmp_path / "counts.csv")
+    assert main(["forecast", str(tmp_path / "counts.csv"), "--out", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    assert out.count("its error was") == 2 and out.count("may flatter") == 1
+
+
 def test_regions_share_a_warning_and_a_hopeless_one_is_left_out(tmp_path, capsys):
     sizes = {"A": 50, "B": 60, "C": 0}
     tables = [daily(new_cases=[size] * 20).assign(region=name) for name, size in sizes.items()]
