@@ -11,7 +11,7 @@ import pytest
 from covlib import InputError, estimate_rt, forecast, read_counts
 from covlib.commands.main import main
 from covlib.reading.counts import Counts
-from covlib.tracking import LEVELS, seasonal
+from covlib.tracking import LEVELS, Forecast, seasonal
 from covlib.tracking.late_reports import nan_quantile
 
 ROOT = Path(__file__).parents[2]
@@ -56,6 +56,13 @@ def test_past_winters_beat_the_curve_on_waves_of_another_shape(second_winter, to
     assert ours["observed"].between(ours["low"], ours["high"]).mean() > 0.8
     assert ours["origin_date"].min() == pd.Timestamp("2022-10-08")  # the second season's start
     assert "uses past winters" in together.method[0] and "like earlier" in together.assumptions
+
+
+def test_a_forecast_made_from_its_first_six_fields_keeps_its_method_and_record(together):
+    made = together["Region 0"]
+    again = Forecast(made.name, made.daily, made.observed, made.spread, made.timings, [])
+    assert again.from_past_winters and again.method == made.method
+    pd.testing.assert_frame_equal(again.forecasts, made.forecasts)
 
 
 def test_other_regions_inform_a_forecast_but_not_by_their_order(second_winter, together):
