@@ -93,7 +93,9 @@ def tables(folder):
     }
 
 
-if __name__ == "__main__":
+if __name__ == "__main__" and len(sys.argv) == 1:
+    print(__doc__)
+elif __name__ == "__main__":
     for name, table in tables(sys.argv[1]).items():
         text = table.to_csv(index=False, float_format="%.4g", lineterminator="\n")
         path = PROJECT / "data" / "published" / f"{name}.csv"

@@ -71,7 +71,9 @@ def learn_from_ilinet() -> list[dict[str, Floats]]:
     return learn_winters((_MEAN_COUNT * influenza / influenza.mean()).to_numpy(), week_ends)
 
 
-if __name__ == "__main__" and "--write" in sys.argv:
+if __name__ == "__main__" and "--write" not in sys.argv:
+    print(__doc__)
+elif __name__ == "__main__":
     rounded = np.vectorize(lambda number: float(f"{number:.10g}"))
     STORED.write_text(
         json.dumps(learn_from_ilinet(), default=lambda array: rounded(array).tolist()) + "\n",

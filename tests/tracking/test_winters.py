@@ -207,6 +207,14 @@ def test_the_stored_winters_are_current(mirrored):
             np.testing.assert_allclose(fresh[name], values, rtol=1e-6, atol=1e-7)
 
 
+@pytest.mark.parametrize("name", ["flusight_tables.py", "past_winters.py"])
+def test_a_script_that_rewrites_stored_results_does_nothing_unless_asked(name, monkeypatch, capsys):
+    """`make bench` runs every script of the folder, with no arguments."""
+    monkeypatch.setattr("sys.argv", [name])
+    runpy.run_path(str(ROOT / "benchmarks" / name), run_name="__main__")
+    assert f"python benchmarks/{name}" in capsys.readouterr().out
+
+
 def test_the_quick_quantile_is_numpys():
     values = np.random.default_rng(0).normal(size=(30, 4))
     values[values > 0.8] = np.nan
