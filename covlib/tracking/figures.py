@@ -160,7 +160,7 @@ def _draw_outlook(axis: Axes, forecast: "Forecast", target: str, capacity: float
     if not ratio < 1:
         record = "No track record yet" if np.isnan(ratio) else "A flat line has done better here"
     doubted = any(line.startswith(f"The forecast of {target} ") for line in forecast.cautions)
-    words = record + ". CAUTION: see below" * doubted
+    words = f"{record}. CAUTION: see below" if doubted else record
     axis.text(0, 1.02, words, transform=axis.transAxes, va="bottom", size=9, color=style.MUTED)
     day = short_date(ahead["target_end_date"].iloc[-1])
     axis.set_title(f"{label(target)} on {day}: {forecast.in_four_weeks(target)}", pad=17)
@@ -192,14 +192,16 @@ def ranking_figure(regions: "Regions", ranges: pd.DataFrame, quantity: str) -> F
     axis.hlines(rows, low, high, colors=colours, linewidth=3, alpha=0.4)
     axis.scatter(middle, rows, c=colours, s=14, zorder=3)
     axis.axvline(1, color=style.INK, linewidth=0.8)
-    names = [plain(name)[:28] + " *" * bool(regions[name].cautions) for name in shown.index]
+    names = [plain(name)[:28] + (" *" if regions[name].cautions else "") for name in shown.index]
     axis.set_yticks(rows, names, size=9, parse_math=False)
     axis.set(ylim=(len(shown) - 0.4, -0.6), title=quantity)
     axis.set_xlim(right=min(axis.get_xlim()[1], 2 * max(middle.max(), 1)))
     axis.tick_params(left=False)
     key = "Red: wholly above 1. Blue: below. " + assumed_disease(regions.first.disease)
-    key += " *: the table has a caution." * any(name.endswith("*") for name in names)
-    key += f" The first {len(shown)} of {len(ranges)} are shown." * (len(shown) < len(ranges))
+    if any(name.endswith("*") for name in names):
+        key += " *: the table has a caution."
+    if len(shown) < len(ranges):
+        key += f" The first {len(shown)} of {len(ranges)} are shown."
     _note(figure, key, [])
     return figure
 

@@ -427,7 +427,11 @@ def _log_rt(curve: Curve, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def _band(log_rt: Floats, sds: Floats, shift_sd: float) -> tuple[Floats, Floats, Floats]:
-    """Rt's 90% band and its chance of exceeding 1, if all its dates may be off by a few days."""
+    """Rt's 90% band and its chance of exceeding 1, if all its dates may be off by a few days.
+
+    A day's ln Rt is then a mixture of the normal distributions of the days around it, each weighted
+    by the chance of that shift. The band's ends are the mixture's 5% and 95% points.
+    """
     shifts = np.arange(-int(3 * shift_sd) - 1, int(3 * shift_sd) + 2)
     chances = np.exp(-0.5 * (shifts / shift_sd) ** 2)
     padded = np.pad([log_rt, sds], ((0, 0), (shifts[-1], shifts[-1])), "edge")

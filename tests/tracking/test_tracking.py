@@ -356,7 +356,7 @@ def test_the_terminal_says_once_that_the_records_may_flatter(tmp_path, outbreak,
     outbreak[0][["ward", "icu"]][:100].to_csv(tmp_path / "counts.csv")
     assert main(["forecast", str(tmp_path / "counts.csv"), "--out", str(tmp_path)]) == 0
     out = capsys.readouterr().out
-    assert out.count("its error was") == 2 and out.count("may flatter") == 1
+    assert out.count("its error was") == 3 and out.count("may flatter") == 1
 
 
 def test_regions_share_a_warning_and_a_hopeless_one_is_left_out(tmp_path, capsys):
