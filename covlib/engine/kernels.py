@@ -14,7 +14,7 @@ With r the residuals, J their slopes and λ the damping, each move d solves
 import functools
 import math
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -27,6 +27,7 @@ from covlib.engine.model import Floats
 from covlib.errors import InputError
 
 LANES = 8  # one vector holds a point and its five or so finite differences
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 _DIFFERENCE = 1e-7  # in a logarithm
 _LONGEST_MOVE = 1.5  # in a logarithm
@@ -78,8 +79,8 @@ class Problem(NamedTuple):
 class Scratch(NamedTuple):
     """Room for a search."""
 
-    grid: Floats  # the stepper's rows
-    sums: Floats  # series × lanes
+    grid: Floats  # the stepper's rows: `values`, and last the length of a step
+    sums: Floats  # the model's value of each count in the window × lanes
     columns: Floats  # the residuals, then their slope in each unknown
     normal: Floats  # columns × columnsᵀ
     system: Floats
@@ -89,24 +90,31 @@ class Scratch(NamedTuple):
 _BEST, _POINT, _TRIAL, _MOVE, _LOW, _HIGH, _SEEN, _EXPECTED = range(8)
 
 
-def new_grid(values: int) -> Floats:
-    """A stepper's rows, each within one line of the processor's cache."""
-    size = (values + 1) * LANES
-    room = np.zeros(size + LANES)
+def new_rows(count: int) -> Floats:
+    """Rows of lanes, each within one line of the processor's cache."""
+    room = np.zeros((count + 1) * LANES)
     first = -room.ctypes.data // room.itemsize % LANES
-    return room[first : first + size].reshape(-1, LANES)
+    return room[first : first + count * LANES].reshape(-1, LANES)
 
 
 def new_scratch(problem: Problem, values: int) -> Scratch:
-    size, series = len(problem.free), problem.weights.shape[1]
+    size, counts = len(problem.free), len(problem.durations) * problem.weights.shape[1]
     return Scratch(
-        new_grid(values),
-        np.zeros((series, LANES)),
-        np.zeros((size + 1, len(problem.durations) * series)),
+        new_rows(values + 1),
+        new_rows(counts),
+        np.zeros((size + 1, counts)),
         np.zeros((size + 1, size + 1)),
         np.zeros((size, size + 1)),
         np.zeros((8, size)),
     )
+
+
+def as_vector(builder: ir.IRBuilder, numbers: Sequence[ir.Value]) -> ir.Value:
+    """Write the LLVM code that puts one number in each lane."""
+    vector = VECTOR(ir.Undefined)
+    for lane, number in enumerate(numbers):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
 
 
 @_instructions
@@ -119,19 +127,32 @@ def _advance(_: Any, stepper: Any, grid: Any, steps: Any) -> Any:
     return numba.void(stepper, grid, steps), call
 
 
+def _row_pointer(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    """A row of an array as one vector. Numba would write it lane by lane, and stall its reader."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row])
+
+
+@_instructions
+def _fill(_: Any, grid: Any, row: Any, value: Any) -> Any:
+    """`grid[row] = value` as one instruction."""
+
+    def fill(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = _row_pointer(context, builder, grid, *arguments[:2])
+        builder.store(as_vector(builder, [arguments[2]] * LANES), place, align=8)
+
+    return numba.void(grid, numba.int64, numba.float64), fill
+
+
 @_instructions
 def _add_row(_: Any, sums: Any, to: Any, grid: Any, row: Any) -> Any:
-    """`sums[to] += grid[row]` as one instruction, which numba does not find."""
+    """`sums[to] += grid[row]` as one instruction."""
 
     def add(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def place(kind: Any, array: Any, index: Any) -> Any:
-            data = context.make_array(kind)(context, builder, array).data
-            rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
-            return builder.gep(rows, [index])
-
-        places = place(sums, *arguments[:2]), place(grid, *arguments[2:])
-        total = builder.fadd(*(builder.load(each, align=8) for each in places))
-        builder.store(total, places[0], align=8)
+        total = _row_pointer(context, builder, sums, *arguments[:2])
+        term = _row_pointer(context, builder, grid, *arguments[2:])
+        added = builder.fadd(builder.load(total, align=8), builder.load(term, align=8))
+        builder.store(added, total, align=8)
 
     return numba.void(sums, to, grid, row), add
 
@@ -182,12 +203,6 @@ def integrate(
                     states[first + lane, segment + 1, state] = grid[state, lane]
 
 
-@_inner
-def _fill(grid: Floats, row: int, value: float) -> None:
-    for lane in range(LANES):
-        grid[row, lane] = value
-
-
 @register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)
 def _dot(columns: Floats, i: Any, j: Any) -> float:
     total = 0.0
@@ -198,9 +213,16 @@ def _dot(columns: Floats, i: Any, j: Any) -> float:
 
 @_inner
 def _linearise(problem: Problem, scratch: Scratch, values: Floats, window: int) -> None:
-    """Fill the columns at the trial point."""
+    """Fill the columns at the trial point.
+
+    Column 0 is a run at the point itself, and column i + 1 a run with unknown i nudged. The runs
+    take a lane each, and their differences then become the slopes.
+    """
     grid, sums, columns = scratch.grid, scratch.sums, scratch.columns
+    series_count = problem.weights.shape[1]
     for first in range(0, len(columns), LANES):
+        for row in range(len(sums)):
+            _fill(sums, row, 0.0)
         for row in range(values.shape[1]):
             _fill(grid, row, values[window, row])
         for index in range(len(problem.free)):
@@ -208,25 +230,23 @@ def _linearise(problem: Problem, scratch: Scratch, values: Floats, window: int) 
             if first <= index + 1 < first + LANES:
                 grid[problem.free[index], index + 1 - first] *= 1 + _DIFFERENCE
         for day in range(len(problem.durations)):
-            steps = _step_count(problem.durations[day], problem.max_step)
             if day == 0 or problem.durations[day] != problem.durations[day - 1]:
+                steps = _step_count(problem.durations[day], problem.max_step)
                 _fill(grid, len(grid) - 1, problem.durations[day] / steps)
             for index in range(len(problem.daily)):
-                known = problem.observed[window + day, len(sums) + index]
+                known = problem.observed[window + day, series_count + index]
                 if not math.isnan(known):
                     _fill(grid, problem.daily[index], known)
             _advance(problem.stepper, grid, steps)
-            for series in range(len(sums)):
-                _fill(sums, series, 0.0)
             for pair in range(len(problem.members)):
-                _add_row(sums, problem.members[pair, 0], grid, problem.members[pair, 1])
-            for series in range(len(sums)):
-                for lane in range(LANES):
-                    if first + lane < len(columns):
-                        columns[first + lane, day * len(sums) + series] = sums[series, lane]
+                series, state = problem.members[pair, 0], problem.members[pair, 1]
+                _add_row(sums, day * series_count + series, grid, state)
+        for lane in range(min(LANES, len(columns) - first)):
+            for row in range(len(sums)):
+                columns[first + lane, row] = sums[row, lane]
     for day in range(len(problem.durations)):
-        for series in range(len(sums)):
-            row, weight = day * len(sums) + series, problem.weights[window + day, series]
+        for series in range(series_count):
+            row, weight = day * series_count + series, problem.weights[window + day, series]
             fitted, scale = columns[0, row], weight * (1 / _DIFFERENCE)
             columns[0, row] = (fitted - problem.observed[window + day, series]) * weight
             for column in range(1, len(columns)):

@@ -12,11 +12,11 @@ from typing import Any
 import sympy as sp
 from llvmlite import ir
 
-from covlib.engine.kernels import LANES
+from covlib.engine.kernels import LANES, VECTOR, as_vector
 from covlib.errors import InputError
 
 _DOUBLE, _INDEX, _COUNT = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_VECTOR, _BITS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(_COUNT, LANES)
+_BITS = ir.VectorType(_COUNT, LANES)
 _INSTRUCTIONS = {"Abs": "fabs", "floor": "floor", "ceiling": "ceil"}
 _LOGIC = {"And": "and_", "Or": "or_", "Xor": "xor", "Not": "not_"}
 _C_FUNCTIONS = {"gamma": "tgamma", "loggamma": "lgamma", "Pow": "pow"} | {
@@ -71,7 +71,7 @@ class Lanes:
 
     def apply(self, instruction: str) -> "Lanes":
         """One of LLVM's functions of a vector, such as sqrt."""
-        function = self.code.declare(f"llvm.{instruction}.v{LANES}f64", _VECTOR, 1)
+        function = self.code.declare(f"llvm.{instruction}.v{LANES}f64", VECTOR, 1)
         return Lanes(self.code, self.code.builder.call(function, [self.value]))
 
     def pick(self, lanes: Sequence[int]) -> "Lanes":
@@ -93,7 +93,7 @@ class Lanes:
         shift = 1.5 * 2**52 + 1023  # adding it rounds, and leaves 2^k's exponent in the last bits
         shifted = doubled * (1 / math.log(2)) + shift
         exponent = builder.shl(builder.bitcast(shifted.value, _BITS), _BITS([52] * LANES))
-        scale = Lanes(self.code, builder.bitcast(exponent, _VECTOR))
+        scale = Lanes(self.code, builder.bitcast(exponent, VECTOR))
         rest = doubled - (shifted - shift) * math.log(2)
         terms: list[Any] = [1 / math.factorial(n) for n in range(1, 15)]
         power = rest
@@ -110,7 +110,7 @@ class Code:
 
     def __init__(self) -> None:
         self.module = ir.Module()
-        signature = ir.FunctionType(ir.VoidType(), [_VECTOR.as_pointer(), _COUNT])
+        signature = ir.FunctionType(ir.VoidType(), [VECTOR.as_pointer(), _COUNT])
         function = ir.Function(self.module, signature, "advance")
         # A model has more vectors than the processor has registers. Those that wait on the stack
         # would each straddle two lines of its cache, unless the stack is aligned.
@@ -131,7 +131,7 @@ class Code:
         return str(self.module)
 
     def lift(self, value: Lanes | float) -> Lanes:
-        return value if isinstance(value, Lanes) else Lanes(self, _VECTOR([float(value)] * LANES))
+        return value if isinstance(value, Lanes) else Lanes(self, VECTOR([float(value)] * LANES))
 
     def declare(self, name: str, kind: ir.Type, arguments: int) -> ir.Function:
         signature = ir.FunctionType(kind, [kind] * arguments)
@@ -143,7 +143,7 @@ class Code:
         loop, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(loop)
         builder.position_at_end(loop)
-        carried = [builder.phi(_VECTOR) for _ in start]
+        carried = [builder.phi(VECTOR) for _ in start]
         results = list(body(*(Lanes(self, each) for each in carried)))
         for each, first, later in zip(carried, start, results, strict=True):
             each.add_incoming(self.lift(first).value, before)
@@ -201,10 +201,7 @@ class Code:
         return self._gather([self.builder.call(function, numbers) for numbers in each])
 
     def _gather(self, numbers: Sequence[ir.Value]) -> Lanes:
-        vector = _VECTOR(ir.Undefined)
-        for lane, number in enumerate(numbers):
-            vector = self.builder.insert_element(vector, number, _INDEX(lane))
-        return Lanes(self, vector)
+        return Lanes(self, as_vector(self.builder, numbers))
 
     def _row(self, row: int) -> ir.Value:
         return self.builder.gep(self._work, [_INDEX(row)])

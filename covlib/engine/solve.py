@@ -67,7 +67,7 @@ def integrate(
     states[..., 0, :] = initial
     kernels.integrate(
         stepper(model),
-        kernels.new_grid(len(model.states) + len(model.parameters)),
+        kernels.new_rows(len(model.states) + len(model.parameters) + 1),
         by_member(parameters, *parameters.shape[-2:]),
         by_member(durations, len(order)),
         order,
