@@ -19,7 +19,11 @@ _BYTES_EACH = 700e6  # a kernel's peak, while it compiles
 _FILES_EACH = 64  # Linux needs about half; macOS takes two for each ZeroMQ mailbox
 _FILES_SPARE = 16
 _CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
-_ARGUMENTS = ["--HistoryManager.enabled=False"]  # a build stays out of the user's IPython history
+_ARGUMENTS = [
+    "--HistoryManager.enabled=False",  # a build stays out of the user's IPython history
+    # Looking for garbage among the libraries' own objects costs each chapter half a second.
+    "--IPKernelApp.exec_lines=import gc; gc.set_threshold(200_000)",
+]
 
 
 def worker_count(wanted: int) -> int:
