@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 
 from covlib.datasets.areas import LOCKDOWN
-from covlib.views.explorer import json_columns
 
 
 def described_plot(
@@ -20,7 +19,7 @@ def described_plot(
 
     def columns(table: pd.DataFrame) -> list[list[float | None]]:
         aligned = table.set_axis(pd.to_datetime(table.index)).reindex(days, columns=curves.columns)
-        return json_columns(aligned, digits=4)
+        return [[None if pd.isna(y) else float(f"{y:.4g}") for y in aligned[c]] for c in aligned]
 
     spec: dict[str, Any] = {
         "x": list(days.strftime("%Y-%m-%d")),

@@ -215,9 +215,9 @@ class Explorer:
             "label": self.label,
             "sliders": [asdict(slider) for slider in self.sliders],
             "headline": asdict(self.headline) if isinstance(self.headline, Headline) else None,
-            "baseline": None if self.baseline is None else json_columns(self.baseline),
+            "baseline": None if self.baseline is None else _columns(self.baseline),
             "baselineLabel": self.baseline_label,
-            "observed": None if observed is None else json_columns(observed),
+            "observed": None if observed is None else _columns(observed),
             "observedLabel": self.observed_label,
             "bands": list(self.bands),
             "tops": list(map(self._top, names)),
@@ -232,11 +232,10 @@ class Explorer:
         if len(table) != len(frame):
             table = table[table.index.isin(frame.index)]
             case["rows"] = frame.index.get_indexer(table.index).tolist()
-        case["curves"] = json_columns(table[list(frame)])
+        case["curves"] = _columns(table[list(frame)])
         if self.bands:
             case["bands"] = [
-                [json_columns(table[_edges(name, band)], 4) for band in self.bands]
-                for name in frame
+                [_columns(table[_edges(name, band)], 4) for band in self.bands] for name in frame
             ]
         if not isinstance(self.headline, Headline):
             case["sentence"] = self.headline(**at)
@@ -286,12 +285,12 @@ def _describe(run: InPageModel, sliders: list[str]) -> dict[str, Any]:
     return {
         "code": to_javascript(run.model, [*table, "day", *sliders], run.rules, run.curves),
         "initial": run.model.state_array(run.initial).tolist(),
-        "table": [c[:1] if len(set(c)) == 1 else c for c in json_columns(table, digits=10)],
+        "table": [c[:1] if len(set(c)) == 1 else c for c in _columns(table, digits=10)],
         "lead": run.lead,
     }
 
 
-def json_columns(table: pd.DataFrame, digits: int = 6) -> list[list[float | None]]:
+def _columns(table: pd.DataFrame, digits: int = 6) -> list[list[float | None]]:
     """A table's columns as explorer.js reads them: rounded, and with None for a gap."""
     return [
         [None if np.isnan(x) else float(f"{x:.{digits}g}") for x in column]
