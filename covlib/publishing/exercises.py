@@ -19,10 +19,9 @@ from covlib.files import PROJECT
 from covlib.publishing.answer_checks import UNFILLED
 from covlib.publishing.notebooks import chapter_names, read_notebook, tags
 
-# The text before and after a folded hint. Any viewer folds HTML, but inside it JupyterLab's MyST
-# extension shows maths raw, so the copy that students open there has MyST's own fold.
-HTML_FOLD = ("<details><summary><b>Show the hint</b></summary>\n\n", "\n\n</details>")
+# The text before and after a hint in a student's copy: MyST's fold, and an earlier release's.
 _MYST_FOLD = (":::{hint} Show the hint\n:class: dropdown\n\n", "\n:::")
+_HTML_FOLD = ("<details><summary><b>Show the hint</b></summary>\n\n", "\n\n</details>")
 
 
 def solutions(notebook: NotebookNode) -> dict[str, str]:
@@ -126,7 +125,7 @@ def bare_hint(text: str) -> str:
     -------
     str
     """
-    for before, after in (HTML_FOLD, _MYST_FOLD):
+    for before, after in (_HTML_FOLD, _MYST_FOLD):
         text = text.removeprefix(before).removesuffix(after)
     return text
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from nbformat import NotebookNode, from_dict
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from covlib.publishing.exercises import HTML_FOLD, bare_hint
+from covlib.publishing.exercises import bare_hint
 from covlib.publishing.notebooks import tags
 from covlib.publishing.outputs import as_figures, marks
 from covlib.publishing.templating import macros
@@ -72,7 +72,9 @@ def for_download(notebook: NotebookNode, source: str = "") -> NotebookNode:
         if cell.cell_type == "markdown":
             cell.source = _LINK_IN_BOOK.sub(r"\1", cell.source)
         if "hint" in tags(cell):
-            cell.source = bare_hint(cell.source).join(HTML_FOLD)
+            # JupyterLab collapses it to its first line. In a fold of HTML its maths would stay raw.
+            cell.source = f"Hint\n\n{bare_hint(cell.source)}"
+            cell.metadata.jupyter = {"source_hidden": True}
     for count, cell in enumerate((c for c in alone.cells if c.cell_type == "code"), 1):
         for part in (cell, *cell.outputs):  # the cells that fetched the numbers left gaps
             if "execution_count" in part:

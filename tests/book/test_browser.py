@@ -24,6 +24,7 @@ from covlib.files import PROJECT
 from covlib.publishing.exercises import remove_solutions
 from covlib.publishing.notebooks import chapter_names, read_notebook
 from covlib.publishing.outputs import marks
+from covlib.publishing.page_cells import for_download
 from covlib.publishing.runner import run_chapters
 
 pytestmark = pytest.mark.slow
@@ -158,6 +159,7 @@ def test_jupyterlab_starts_on_the_chapters_and_their_controls_work(visit, tmp_pa
     links = "[a term](glossary.md#term-profile), [a page](manual/chapters.md#exercises)"
     cells = [new_markdown_cell("Use $R_0$.", metadata={"tags": ["hint"]}), new_markdown_cell(links)]
     notebook = new_notebook(cells=cells, metadata=read_notebook("primer").metadata)
+    nbformat.write(for_download(notebook), tmp_path / "book" / "notebooks" / "downloaded.ipynb")
     remove_solutions(notebook, tmp_path / "book", "links")
     nbformat.write(notebook, tmp_path / "book" / "notebooks" / "links.ipynb")
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -186,9 +188,12 @@ def test_jupyterlab_starts_on_the_chapters_and_their_controls_work(visit, tmp_pa
             titles = [read_notebook(name).cells[0].source[2:] for name in chapter_names()]
             assert chapters.all_inner_texts() == [title.partition("\n")[0] for title in titles]
 
-            page.evaluate(
-                "jupyterapp.commands.execute('docmanager:open', {path: 'links.ipynb'}).id"
-            )
+            open_file = "path => { jupyterapp.commands.execute('docmanager:open', {path}) }"
+            page.evaluate(open_file, "downloaded.ipynb")
+            page.locator(".jp-Notebook").get_by_text("Hint", exact=True).click()
+            expect(page.locator(".jp-Notebook .katex")).to_be_visible()
+
+            page.evaluate(open_file, "links.ipynb")
             page.locator(".jp-Notebook summary").click()
             expect(page.locator(".jp-Notebook details .katex")).to_be_visible()
             for link, target in [("a term", "Profile"), ("a page", "Exercises")]:
