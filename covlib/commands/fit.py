@@ -1,19 +1,20 @@
 """`covlib fit`: the moving-window fit without a notebook, of the bulletin or of a user's file.
 
+The bulletin up to 23 July 2020 is fitted by the paper's procedure. A file, or the bulletin with a
+later end, is fitted as `covlib.secird.any_wave` explains.
+
 The solver and Matplotlib load last, so that bad input is refused at once.
 """
 
 import argparse
-import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from covlib.commands.check import describe
 from covlib.commands.shared.options import add_output
 from covlib.commands.shared.output import publish
 from covlib.commands.shared.reading import add_reading, refuse_without_file
@@ -26,12 +27,13 @@ from covlib.commands.shared.regions import (
     stacked,
     warn,
 )
+from covlib.commands.shared.tracking import file_sources, vetted
 from covlib.datasets.areas import PAPER_END, population_of, published_areas
 from covlib.datasets.bulletin import load_bulletin
 from covlib.datasets.sources import choose_data
 from covlib.dates import as_day, spell
 from covlib.errors import InputError
-from covlib.reading.counts import SERIES, Counts, read_counts, read_regions
+from covlib.reading.counts import SERIES, Counts, read_counts
 from covlib.text import plain
 from covlib.tracking.regions import by_line
 
@@ -39,19 +41,18 @@ _LATER_WAVE = pd.Timedelta(days=150)  # as long as the paper's period
 _LAST_WINDOW = as_day(PAPER_END) - pd.Timedelta(days=6)
 
 
-@dataclass(frozen=True)
-class _Settings:
+class _Settings(NamedTuple):
+    """The flags that set up the model. None leaves one to the kind of fit."""
+
     model: str
     population: float | None
     undetected: float | str | None
     window: int | None
-    force: bool
-    several: bool  # regions were asked for in the plural, so the tables name them
-    data: str = "real"
 
 
-@dataclass(frozen=True)
-class _Result:
+class _Result(NamedTuple):
+    """One region's fit, as the command reports it."""
+
     draw: Callable[..., Any]  # the figure, given its title
     tables: dict[str, pd.DataFrame]
     period: str
@@ -67,19 +68,33 @@ def share(text: str) -> float | str:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
+    parser.epilog = (
+        f"The bulletin is fitted up to {PAPER_END}, or for {_LATER_WAVE.days} days from a later "
+        "--start, unless --end is given."
+    )
     add = parser.add_argument
-    add("file", nargs="?", help="your CSV, TSV or xlsx file (the book's bulletin)")
+    add("file", nargs="?", help="your CSV, TSV, xlsx or Parquet file (default: the bulletin)")
     add_output(parser)
-    add("--model", choices=("reference", "asymptomatic"), default="reference")
-    add("--population", type=float, metavar="N", help="residents, in persons")
+    add(
+        "--model",
+        choices=("reference", "asymptomatic"),
+        default="reference",
+        help="in the asymptomatic model everyone with symptoms is detected (default: reference)",
+    )
+    add(
+        "--population",
+        type=float,
+        metavar="N",
+        help="residents, the same for every region (default: an Italian area's own)",
+    )
     add(
         "--undetected",
         type=share,
         metavar="SHARE",
-        help="share of infections missed, or ifr to estimate it from excess deaths "
-        "(the paper's for its wave, else 0.6)",
+        help="share of infections missed, from 0.4 to below 1, or ifr to estimate it from excess "
+        "deaths (default: the paper's for its wave, else 0.6)",
     )
-    add("--window", type=int, metavar="DAYS", help="days in a window (7 to 28, by series)")
+    add("--window", type=int, metavar="DAYS", help="days in a window (default: 7 to 28, by series)")
     add("--force", action="store_true", help="fit a column that the checks refuse")
     add_regions(parser)
     add_reading(parser)
@@ -106,55 +121,55 @@ def fit_command(
     regions = [reading.pop("region")] if reading.get("region") else regions
     if model == "asymptomatic" and undetected is not None:
         raise InputError("--undetected has no place in the asymptomatic model, which fixes it.")
-    settings = _Settings(model, population, undetected, window, force, are_several(regions))
+    settings = _Settings(model, population, undetected, window)
     if file is None:
         refuse_without_file(reading, "start", "end", "mask")
-        areas = bulletin_areas(regions)
-        settings = replace(settings, data=_choose_data(data, undetected))
-        jobs = {name: partial(_fit_bulletin, name, reading, settings) for name in areas}
+        areas, data = bulletin_areas(regions), _choose_data(data, undetected)
+        sources = Sources({}, are_several(regions), simulated=data == "sample")
+        vet = partial(vetted, several=sources.several, force=force, secird=True)
+        jobs = {name: partial(_fit_bulletin, name, data, reading, vet, settings) for name in areas}
     else:
-        readers = read_regions(file, regions, **reading)
-        jobs = {name: partial(_any_wave, read, settings) for name, read in readers.items()}
+        sources = file_sources(file, regions, force, reading, secird=True)
+        jobs = {name: partial(_any_wave, read, settings) for name, read in sources.readers.items()}
     if population is not None and len(jobs) > 1:
         warn([f"each region is given the population {population:,.0f}."])
-    return _write(for_each_region(jobs), settings, out, file)
-
-
-def _fit_bulletin(name: str, reading: dict[str, Any], settings: _Settings) -> _Result:
-    start = as_day(reading["start"], "start") if "start" in reading else None
-    bulletin = _bulletin(name, start, reading.get("end"), settings.data)
-    if bulletin.index[-1] > as_day(PAPER_END):
-        return _any_wave(partial(read_counts, bulletin, name, **reading), settings)
-    if "mask" in reading:
-        bulletin = read_counts(bulletin, mask=reading["mask"]).table
-    return _first_wave(name, bulletin, start, settings)
+    return _write(for_each_region(jobs), sources, model, out)
 
 
 def _choose_data(mode: str, undetected: float | str | None) -> str:
     if undetected != "ifr":
         return choose_data(mode, ["bulletin"]).announce().data
-    from covlib.ifr.mortality import ESTIMATE_FILES
+    from covlib.ifr.mortality import ESTIMATE_FILES  # it takes a second to load
 
     return choose_data(mode, ESTIMATE_FILES).announce().data
 
 
-def _bulletin(name: str, start: pd.Timestamp | None, end: str | None, data: str) -> pd.DataFrame:
-    """Up to `end`, which is by default the paper's, or as far again from a later start."""
-    if end is None and start and start > _LAST_WINDOW:
+def _fit_bulletin(
+    name: str, data: str, reading: dict[str, Any], vet: Callable[..., Counts], settings: _Settings
+) -> _Result:
+    """Up to the end that is given, else the paper's, or as far again from a later start."""
+    start = as_day(reading["start"], "start") if "start" in reading else None
+    end = reading.get("end", PAPER_END)
+    if "end" not in reading and start and start > _LAST_WINDOW:
         last = load_bulletin(name, None, data).index[-1]
         end = max(start, min(start + _LATER_WAVE, last))
-    return load_bulletin(name, PAPER_END if end is None else end, data)[SERIES]
+    bulletin = load_bulletin(name, end, data)[SERIES]
+    if bulletin.index[-1] > as_day(PAPER_END):
+        return _any_wave(partial(vet, partial(read_counts, bulletin, name, **reading)), settings)
+    if "mask" in reading:
+        bulletin = read_counts(bulletin, mask=reading["mask"]).table
+    return _first_wave(name, data, bulletin, start, settings)
 
 
 def _first_wave(
-    name: str, observed: pd.DataFrame, first: pd.Timestamp | None, settings: _Settings
+    name: str, data: str, observed: pd.DataFrame, first: pd.Timestamp | None, settings: _Settings
 ) -> _Result:
     """The paper's procedure, which always runs from the first case."""
     from covlib.secird.assumptions import paper_area
     from covlib.secird.figures import summary_figure
     from covlib.secird.windows import WINDOW_DAYS, first_below_one, fit_error, fit_secird
 
-    area = paper_area(name, settings.undetected, settings.data)
+    area = paper_area(name, settings.undetected, data)
     area = replace(area, population=population_of(name, settings.population))
     published, note = published_areas().loc[name, "undetected"], ""
     if settings.model == "asymptomatic":
@@ -184,27 +199,22 @@ def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
             "--undetected ifr describes the bulletin's first wave only. Give a number."
         )
     counts = read()
-    if not settings.several:  # of many, the findings are in checks.csv
-        print(describe(counts), file=sys.stderr)
-    if not settings.force:
-        counts.refuse_if_blocked()
     population = population_of(counts.name, settings.population)
 
     from covlib.secird.any_wave import UNDETECTED, fit_wave
-    from covlib.secird.diagnostics import cautions, rt_marks
+    from covlib.secird.diagnostics import cautions
     from covlib.secird.model import ASYMPTOMATIC_SHARE
     from covlib.secird.wave_figures import wave_figure
 
     usual = ASYMPTOMATIC_SHARE if settings.model == "asymptomatic" else UNDETECTED
     undetected = usual if settings.undetected is None else float(settings.undetected)
     fit = fit_wave(counts.table, population, undetected, settings.window)
-    marks = rt_marks(fit)
-    doubt = " (not to be trusted)" if marks.iloc[-1].any() else ""
+    doubt = " (not to be trusted)" if fit.marks.iloc[-1].any() else ""
     lengths = " to ".join(map(str, sorted({fit.windows.min(), fit.windows.max()})))
     return _Result(
-        lambda title: wave_figure(fit.observed, fit.fitted, (fit.rt, marks), title),
+        lambda title: wave_figure(fit.observed, fit.fitted, (fit.rt, fit.marks), title),
         {
-            "rt": fit.rt.to_frame().join(marks),
+            "rt": fit.rt.to_frame().join(fit.marks),
             "trajectory": fit.trajectory.assign(**fit.fitted),
             "parameters": fit.parameters,
             "checks": counts.checks,
@@ -220,35 +230,23 @@ def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
     )
 
 
-def _write(results: dict[str, _Result], settings: _Settings, out: Path, file: str | None) -> str:
+def _write(results: dict[str, _Result], sources: Sources, model: str, out: Path) -> str:
     """Write the tables and the figure, and return a summary."""
     from covlib.secird.figures import regions_figure
 
-    simulated = settings.data == "sample"
-    name, first = next(iter(results.items()))
-    subject = (
-        f"{len(results)} region{'s' * (len(results) > 1)}" if settings.several else plain(name)
-    )
-    title = f"{subject}, {settings.model} model" + (", SIMULATED data" if simulated else "")
-    tables = {
-        stem: {name: r.tables[stem].assign(simulated=simulated) for name, r in results.items()}
-        for stem in first.tables
-    }
-    draw = first.draw
-    if settings.several:
-        draw = partial(regions_figure, {plain(name): rt for name, rt in tables["rt"].items()})
+    title = f"{sources.title(results)}, {model} model"
+    draw, tables, period, lines, errors, cautions = next(iter(results.values()))
+    if sources.several:
+        draw = partial(regions_figure, {plain(name): r.tables["rt"] for name, r in results.items()})
+        tables = {stem: stacked({n: r.tables[stem] for n, r in results.items()}) for stem in tables}
+        for table in tables.values():  # before `region`, where scripts expect it
+            table.insert(table.shape[1] - 1, "simulated", sources.simulated)
         lines = [title, *(f"{plain(name)}: {r.lines[-1]}" for name, r in results.items())]
+        cautions = by_line({name: result.cautions for name, result in results.items()})
     else:
-        errors = ", ".join(f"{series} {e:.1f}%" for series, e in first.errors.dropna().items())
-        lines = [f"{title}: {first.period}", *first.lines]
-        lines.append(f"Error, as a share of each series' peak: {errors}")
-    texts = {
-        stem: stacked(parts) if settings.several else parts[name] for stem, parts in tables.items()
-    }
-    sources = Sources({}, settings.several, file, simulated)
-    wrote = publish("fit", texts, partial(draw, title), out, sources, title, digits=8)
-    warn(
-        by_line({n: r.cautions for n, r in results.items()}) if settings.several else first.cautions
-    )
-    lines.append("This Rt is the SECIRD model's own. To ask whether it is growing, use covlib rt.")
-    return "\n".join([*lines, wrote])
+        shares = ", ".join(f"{series} {error:.1f}%" for series, error in errors.dropna().items())
+        lines = [f"{title}: {period}", *lines, f"Error, as a share of each series' peak: {shares}"]
+    wrote = publish("fit", tables, partial(draw, title), out, sources, title, digits=8)
+    warn(cautions)
+    advice = "This Rt is the SECIRD model's own. To ask whether it is growing, use covlib rt."
+    return "\n".join([*lines, advice, wrote])

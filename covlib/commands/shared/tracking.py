@@ -18,7 +18,7 @@ from covlib.reading.counts import Counts, read_counts, read_regions
 from covlib.text import plain
 from covlib.tracking.assumptions import DELAYS, DISEASES, STAYS, Assumptions
 from covlib.tracking.labels import about
-from covlib.tracking.regions import Regions, checked
+from covlib.tracking.regions import Regions
 from covlib.tracking.reports import bulletin_counts
 
 
@@ -85,9 +85,18 @@ def file_sources(
     Sources
     """
     readers, several = read_regions(file, regions, **reading), are_several(regions)
+    vet = partial(vetted, several=several, force=force, secird=secird)
+    return Sources({name: partial(vet, read) for name, read in readers.items()}, several, file)
+
+
+def vetted(read: Callable[[], Counts], several: bool, force: bool, secird: bool) -> Counts:
+    """Read one region's counts, describe them unless it is one of many, and refuse blocked ones."""
+    counts = read()
     if not several:
-        readers = {name: partial(_described, read, secird) for name, read in readers.items()}
-    return Sources({n: partial(checked, read, force) for n, read in readers.items()}, several, file)
+        print(describe(counts, secird), file=sys.stderr)
+    if not force:
+        counts.refuse_if_blocked()
+    return counts
 
 
 def publish_results(
@@ -113,12 +122,6 @@ def _brief(number: float) -> str:
     if number >= 10:
         return about(number)
     return f"{number:.2f}" if number >= 0.1 else f"{number:.2g}"
-
-
-def _described(read: Callable[[], Counts], secird: bool) -> Counts:
-    counts = read()
-    print(describe(counts, secird), file=sys.stderr)
-    return counts
 
 
 def _bulletin(name: str, data: str, reading: dict[str, Any]) -> Counts:
