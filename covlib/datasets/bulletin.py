@@ -66,7 +66,7 @@ def load_bulletin(region: str, end: Day | None = PAPER_END, data: str = "auto") 
             f"The end date {until:%Y-%m-%d} is outside the {data} data for {name}, "
             f"which run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
         )
-    counts = counts.loc[:until].copy()
+    counts = counts.loc[:until].asfreq("D")  # marked as daily, which spares every fit a check
     counts.attrs["simulated"] = data == "sample"
     return counts
 
