@@ -393,7 +393,7 @@ def profile(best: Outbreak, quantity: str, values: Iterable[float], **pins: floa
 
 def descend(residuals: Function, start: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
     """The released form of `bounded_least_squares`, for residuals that take a row a point."""
-    return bounded_least_squares(residuals, start, low, high, batched=True)[:2]
+    return bounded_least_squares(residuals, start, low, high)[:2]
 
 
 def _descend(study: Study, start: Outbreak, pins: Mapping[str, float]) -> tuple[float, Outbreak]:

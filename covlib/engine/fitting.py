@@ -65,6 +65,7 @@ def least_squares(
     def within(points: Floats) -> Floats:
         return np.minimum(np.maximum(points, lower), upper)
 
+    # What is known day by day. Each window also reports its first day's values as its own.
     known = np.empty((len(observed), 0))
     changing = np.empty(0, np.int64)
     if daily is not None:
@@ -74,6 +75,7 @@ def least_squares(
         parameters = {**dict(parameters.items()), **first_days}
         changing = np.array([names.index(name) for name in daily.columns], np.int64)
 
+    # A row a window, which the search fills in: the states, and then the parameters.
     # A profile comes here thousands of times, so the slower helpers of NumPy are avoided.
     values = np.empty((len(observed) - length + 1, len(names)))
     states, fitted = values[:, : len(model.states)], values[:, len(model.states) :]

@@ -34,6 +34,7 @@ _LONGEST_MOVE = 1.5  # in a logarithm
 _SAME_POINT = 1e-2  # in a logarithm: a search this near a better result would end in it
 _TOLERANCE = 1e-9  # on the relative fall of the sum of squares
 _MODEST = 1e-3  # a move that promises less of a relative fall
+_GOOD_PROGRESS = 0.8  # a move that leaves no more than this share of the squares
 _MOST_ITERATIONS = 200
 _BAD_DURATION = "Durations must be finite and not negative, and the step positive."
 
@@ -87,6 +88,9 @@ class Scratch(NamedTuple):
     points: Floats  # the rows named below
 
 
+# The rows of `points`, in logarithms: the best result of any search; where this search stands; the
+# point on trial; the move to it, with its least and its most; and the change of the gradient over
+# that move, as it was seen and as it was expected.
 _BEST, _POINT, _TRIAL, _MOVE, _LOW, _HIGH, _SEEN, _EXPECTED = range(8)
 
 
@@ -265,6 +269,7 @@ def _bounded_move(normal: Floats, damping: float, system: Floats, points: Floats
         pressing = (low >= 0 and slope > 0) or (high <= 0 and slope < 0)
         points[_MOVE, i] = 0.0 if pressing or normal[i + 1, i + 1] == 0 else np.nan  # NaN: not held
     while True:
+        # The normal equations, with the right-hand side last. A held row only repeats its move.
         for i in range(size):
             held = not math.isnan(points[_MOVE, i])
             for j in range(size):
@@ -277,6 +282,7 @@ def _bounded_move(normal: Floats, damping: float, system: Floats, points: Floats
                 factor = system[k, i] * system[i, i]
                 for j in range(i + 1, size + 1):
                     system[k, j] -= factor * system[i, j]
+        # Substitute back, and note the coordinate that would be the first to meet its bound.
         blocking, earliest, bound = -1, 1.0, 0.0
         for i in range(size - 1, -1, -1):
             wanted = system[i, size] = system[i, size] * system[i, i]
@@ -325,24 +331,26 @@ def _descend(
     for _ in range(_MOST_ITERATIONS):
         _linearise(problem, scratch, values, window)
         squares = _dot(scratch.columns, np.int64(0), np.int64(0))
-        stalled = squares > 0.8 * best and (stalled or squares >= best > promised / _MODEST)
+        modest_move_failed = squares >= best and promised / _MODEST < best
+        stalled = (stalled or modest_move_failed) and squares > _GOOD_PROGRESS * best
         if stalled:
             _learn_curvature(normal, scratch.columns, points)
-        if squares < best:
+        if squares < best:  # accept the trial, and trust the linear model further
             best, damping = squares, max(damping / 5, 1e-12)
-            for i in range(size + 1):
+            for i in range(size + 1):  # while stalled, only the gradient in column 0 is renewed
                 for j in range(1 if stalled else i + 1):
                     normal[i, j] = normal[j, i] = _dot(scratch.columns, i, j)
             for i in range(size):
                 point = points[_POINT, i] = points[_TRIAL, i]
                 points[_LOW, i] = max(problem.limits[0, i] - point, -_LONGEST_MOVE)
                 points[_HIGH, i] = min(problem.limits[1, i] - point, _LONGEST_MOVE)
-        elif best == np.inf or damping > 1e9:
+        elif best == np.inf or damping > 1e9:  # no finite start, or no move is short enough
             break
-        else:
+        else:  # refuse the trial, and try a shorter move
             damping = max(damping * 4, 1e-6) if stalled else max(damping * 8, 1e-4)
         # Damping in proportion to the error makes the search independent of the data's scale.
         _bounded_move(normal, damping * best, scratch.system, points)
+        # The fall that the linear model promises, and how far the trial is from the best result.
         promised, distance = 0.0, 0.0
         for i in range(size):
             move = points[_MOVE, i]

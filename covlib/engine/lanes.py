@@ -36,7 +36,8 @@ class Lanes:
         self.code, self.value = code, value
 
     def _arithmetic(self, name: str, other: "Lanes | float", swap: bool = False) -> "Lanes":
-        pair = [self.value, self.code.lift(other).value][:: -1 if swap else 1]
+        left, right = self.value, self.code.lift(other).value
+        pair = (right, left) if swap else (left, right)
         return Lanes(self.code, getattr(self.code.builder, name)(*pair, flags=["contract", "nsz"]))
 
     __add__ = __radd__ = partialmethod(_arithmetic, "fadd")
@@ -79,7 +80,7 @@ class Lanes:
         return Lanes(self.code, self.code.builder.shuffle_vector(self.value, self.value, order))
 
     def largest(self) -> "Lanes":
-        """That of all lanes, in each."""
+        """That of all lanes, in each. Lanes are compared in pairs, then in fours, and so on."""
         for bit in range(LANES.bit_length() - 1):
             self = self.at_least(self.pick([lane ^ (1 << bit) for lane in range(LANES)]))
         return self
@@ -118,7 +119,8 @@ class Code:
         function.attributes.add("nounwind")  # without one such, llvmlite writes no attributes
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._work, steps = function.args
-        self.steps = self._gather([self.builder.sitofp(steps, _DOUBLE)] * LANES)
+        count = self.builder.sitofp(steps, _DOUBLE)
+        self.steps = Lanes(self, as_vector(self.builder, [count] * LANES))
 
     def load(self, row: int) -> Lanes:
         return Lanes(self, self.builder.load(self._row(row), align=8))
@@ -196,12 +198,12 @@ class Code:
         raise InputError(f"A rate holds {name}, which cannot be compiled.")
 
     def _call(self, name: str, arguments: Sequence[Lanes]) -> Lanes:
-        function, lane = self.declare(name, _DOUBLE, len(arguments)), self.builder.extract_element
-        each = ([lane(a.value, _INDEX(i)) for a in arguments] for i in range(LANES))
-        return self._gather([self.builder.call(function, numbers) for numbers in each])
-
-    def _gather(self, numbers: Sequence[ir.Value]) -> Lanes:
-        return Lanes(self, as_vector(self.builder, numbers))
+        """A function of C's library, which takes one lane at a time."""
+        function, results = self.declare(name, _DOUBLE, len(arguments)), []
+        for lane in range(LANES):
+            numbers = [self.builder.extract_element(each.value, _INDEX(lane)) for each in arguments]
+            results.append(self.builder.call(function, numbers))
+        return Lanes(self, as_vector(self.builder, results))
 
     def _row(self, row: int) -> ir.Value:
         return self.builder.gep(self._work, [_INDEX(row)])

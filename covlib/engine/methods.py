@@ -143,7 +143,12 @@ def _rodas(system: _System) -> _Row:
     in_use = system.step.compare(">", 0)
 
     def attempt(tries: Any, left: Any, stride: Any, growth: Any, *state: Any) -> _Row:
-        """`left` and `stride` are counted in the steps that were asked for."""
+        """Try one step. It returns its arguments for the next, and 0 `tries` ends the loop.
+
+        The time `left` and the `stride` are counted in the steps that were asked for. `growth` is
+        the most by which the stride may be multiplied.
+        """
+        # Shorten the stride so that a whole number of them fills the time that is left.
         stride = left / (left / stride.at_most(4)).apply("ceil")
         length = _DIAGONAL * stride * system.step
         factors = _factorise(system, list(state), length)
@@ -153,6 +158,7 @@ def _rodas(system: _System) -> _Row:
             side = _plus([0] * len(state), [_DIAGONAL * each for each in carry], stages)
             stages.append(_solve(factors, _plus(side, [length], [slopes(point)])))
 
+        # The last stage is the step's error. In units of the tolerance, 1 or less is good.
         shares = [
             (miss / (y.apply("fabs") + _SMALL)).apply("fabs")
             for miss, y in zip(stages[-1], state, strict=True)
@@ -162,8 +168,10 @@ def _rodas(system: _System) -> _Row:
         error = in_use.choose(worst / tolerance, 0).largest().at_least(1e-9)
         good = error.compare("<=", 1)
         left = good.choose(left - stride, left)
+        # The error goes as the stride's fourth power. The 0.85 leaves a margin.
         stride *= (0.85 / error.apply("sqrt").apply("sqrt")).at_least(0.15).at_most(growth)
-        tries = left.compare(">", 0).choose(stride.compare("<", 1e-12).choose(0, tries - 1), 0)
+        tries = stride.compare("<", 1e-12).choose(0, tries - 1)  # give up on a vanishing stride
+        tries = left.compare(">", 0).choose(tries, 0)
         ends = map(good.choose, _plus(point, [1], stages[-1:]), state)
         return [tries, left, stride, good.choose(4, 1), *ends]
 

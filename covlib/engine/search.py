@@ -108,21 +108,20 @@ def forward_differences(residuals: Function, point: Floats) -> Floats:
 
 
 def bounded_least_squares(
-    residuals: Function, start: ArrayLike, low: ArrayLike, high: ArrayLike, *, batched: bool = False
+    residuals: Function, start: ArrayLike, low: ArrayLike, high: ArrayLike
 ) -> Minimum:
     """Minimise a sum of squares between bounds, with derivatives by differences.
 
     Parameters
     ----------
     residuals : callable
-        Takes a point and returns its residuals. Scale both so that the unknowns and the best
-        misfit are of order 1, within a factor of a hundred: fit a rate by its logarithm.
+        Takes a row a point, and returns a row of residuals for each. Scale both so that the
+        unknowns and the best misfit are of order 1, within a factor of a hundred: fit a rate by
+        its logarithm.
     start : array_like
         The first point. It may lie on a bound or beyond it, as the fit next to it in a profile may.
     low, high : array_like
         Finite bounds: one number, or one for each unknown.
-    batched : bool
-        Whether `residuals` takes and returns a row a point, which is much faster for a model.
 
     Returns
     -------
@@ -138,17 +137,13 @@ def bounded_least_squares(
     start, low, high = np.broadcast_arrays(np.asarray(start, float), low, high)
     if not (np.isfinite(high - low).all() and (low < high).all()):
         raise InputError("Each lower bound must be finite, and below a finite upper bound.")
-
-    def of_rows(points: Floats) -> Floats:
-        return residuals(points) if batched else np.array([residuals(row) for row in points])
-
-    jacobian = partial(forward_differences, of_rows)
+    jacobian = partial(forward_differences, residuals)
     unknowns, zero = np.arange(len(start)), np.full(len(start), -1)
     bounds = np.vstack([np.c_[unknowns, zero, high], np.c_[zero, unknowns, -low]])
     constraints, margin = Constraints(bounds, len(start)), _MARGIN * (high - low)
     inside = start.clip(low + margin, high - margin)
     with one_blas_thread():
-        return _interior_point(lambda point: of_rows(point[None])[0], jacobian, constraints, inside)
+        return _interior_point(lambda x: residuals(x[None])[0], jacobian, constraints, inside)
 
 
 def constrained_least_squares(

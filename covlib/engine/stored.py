@@ -6,13 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from covlib.engine.model import CLOCK, Model
+from covlib.engine.model import Model
 from covlib.files import cache_folder
 
-_GENERATOR = [
-    Path(__file__).with_name(f"{name}.py")
-    for name in ("kernels", "lanes", "methods", "stepper", "symbolic")
-]
+_GENERATOR = sorted(Path(__file__).parent.glob("*.py"))
 
 
 def stored(model: Model, kind: str, generate: Callable[[], bytes]) -> bytes:
@@ -20,14 +17,8 @@ def stored(model: Model, kind: str, generate: Callable[[], bytes]) -> bytes:
 
     A file begins with the hash of the rest, so a damaged one is generated again and never run.
     """
-    equations = (
-        [(state.name, state.infected, state == CLOCK) for state in model.states],
-        model.parameter_names,
-        [(each.name, str(each.formula)) for each in model.definitions],
-        [(flow.source, flow.target, str(flow.rate)) for flow in model.flows],
-        model.stiff,
-    )
-    key = repr((kind, equations, [file.read_bytes() for file in _GENERATOR]))
+    equations = [*model.states, *model.parameter_names, *model.definitions, *model.flows]
+    key = repr((kind, equations, model.stiff, [file.read_bytes() for file in _GENERATOR]))
     name = hashlib.sha256(key.encode()).hexdigest()[:32]
     with suppress(OSError):
         kept = (cache_folder("compiled") / name).read_bytes()

@@ -36,9 +36,8 @@ def test_the_search_ends_where_scipys_does_on_a_small_curved_problem(seed):
     assert converged and ours == pytest.approx(theirs.x, abs=1e-4)
 
 
-@pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_plain_bounds_give_scipys_minimum(seed, batched):
+def test_plain_bounds_give_scipys_minimum(seed):
     rng = np.random.default_rng(seed)
     mixing, wanted = rng.uniform(0, 1, (8, 30)), rng.normal(0, 1, 8)
 
@@ -47,7 +46,7 @@ def test_plain_bounds_give_scipys_minimum(seed, batched):
 
     start = np.zeros(8)
     theirs = optimize.least_squares(residuals, start, bounds=(-0.5, 0.5), ftol=1e-14, gtol=1e-14)
-    ours = bounded_least_squares(residuals, start, -0.5, 0.5, batched=batched)
+    ours = bounded_least_squares(residuals, start, -0.5, 0.5)
     assert theirs.active_mask.any() and ours.converged
     assert ours.misfit == pytest.approx(2 * theirs.cost, rel=1e-6)
     np.testing.assert_allclose(ours.point, theirs.x, atol=1e-3)
