@@ -229,7 +229,7 @@ def test_the_manuals_recipe_gives_a_flusight_submission(tmp_path, monkeypatch):
     Path("locations.csv").write_text("location,location_name\n02,Alaska\n48,Texas\nUS,US\n")
     manual = (ROOT / "book" / "manual" / "tracking.md").read_text("utf-8")
     command, code = re.search(
-        r"FluSight\n.*?sh\n(.*?)\n```.*?python\n(.*?)```", manual, re.S
+        r"FluSight\n.*?`(covlib .*?)`.*?python\n(.*?)```", manual, re.S
     ).groups()
     assert main(command.split()[1:]) == 0
     exec(code, {})
