@@ -1,7 +1,7 @@
 """Flags to offer for columns that were not read. A user must be able to follow them blindly."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from covlib.reading.flags import flag
 from covlib.reading.headers import (
     COUNTED,
     DAILY_OF,
+    EVIDENCE,
     KNOWN,
     OCCUPANCY,
     ROLES,
@@ -24,6 +25,7 @@ from covlib.reading.headers import (
     says,
     words,
 )
+from covlib.reading.options import Options
 from covlib.reading.roles import last_values, with_rivals
 from covlib.reading.sheet import Sheet
 
@@ -41,16 +43,10 @@ class _Candidate(NamedTuple):
     header: str
     role: str
     numbers: pd.Series
-    flag: str
 
 
 def suggestions(
-    sheet: Sheet,
-    unused: list[str],
-    roles: Mapping[str, str],
-    title: str,
-    dates: str | None,
-    region: str = "",
+    sheet: Sheet, region: str, options: Options, unused: list[str], roles: dict[str, str]
 ) -> str:
     """Offer flags for the roles that have no column yet.
 
@@ -61,48 +57,51 @@ def suggestions(
     ----------
     sheet
         One region's rows.
+    region
+        The region asked for. If some headers name it, the others are of other regions.
+    options
+        The user's instructions. A role that they drop is not offered again.
     unused
         The headers that have no role.
     roles
         The header of each role that has one.
-    title
-        The file's name, which may say what a column "value" holds.
-    dates
-        The order of day, month and year, as for `parse_dates`.
-    region
-        The region asked for. If some headers name it, the others are of other regions.
 
     Returns
     -------
     str
         Sentences, or "". They are a `Guess` if the answer may be wrong without the flags.
     """
+    opening = ["More columns may hold counts."] if EVIDENCE & set(roles) else []
+    roles = options.given | roles
     filled = with_rivals(roles)
-    hints = {h: role for h, role in _hints(unused, title, region).items() if role not in filled}
-    families: dict[str, list[_Candidate]] = {}
-    for candidate in _candidates(sheet, hints, roles, dates) if hints else []:
-        hint = hints[candidate.header]
-        families.setdefault(TOTAL_OF.get(hint, hint), []).append(candidate)
+    hints = {h: r for h, r in _hints(unused, sheet.name, region).items() if r not in filled}
+    if options.tally or not hints:
+        return ""
+    families = _candidates(sheet, hints, roles, options.dates)
     if "rate" in roles or not {"cases", "new_cases", "admissions"} & {*roles, *families}:
         families.pop("denominator", None)
 
     lines, picked = [], []
     for family in sorted(families, key=ROLES.index):
         found = [one for one in families[family] if not _adds_nothing(one, families[family])]
-        if len(found) == 1:
-            picked.append(found[0].flag)
-        elif found:
-            shown = [f"{one.flag} (ends {last_values(one.numbers)})" for one in found]
+        flags = {flag("column", one.role, one.header): one.numbers for one in found}
+        if len(flags) == 1:
+            picked.append(next(iter(flags)))
+        elif flags:
+            shown = [f"{text} (ends {last_values(numbers)})" for text, numbers in flags.items()]
             more = f"; {len(found) - _MOST_LISTED} more" if found[_MOST_LISTED:] else ""
             lines.append(f"Choose one of: {'; '.join(shown[:_MOST_LISTED])}{more}.")
     lines += [f"Going by the names and numbers, try {' '.join(picked)}"] if picked else []
     if "denominator" in families:
         return Guess(" ".join(["The number of people behind the counts seems to vary.", *lines]))
-    return " ".join(lines)
+    return " ".join(opening + lines) if lines else ""
 
 
 def _hints(headers: list[str], title: str, region: str) -> dict[str, str]:
-    """The role that each header hints at, but for those of a subgroup or of another region."""
+    """The role that each header hints at, but for those of a subgroup or of another region.
+
+    A column "value" goes by the file's name, `title`.
+    """
     own = rf"\b{re.escape(words(region))}\b"
     names = {h: re.sub(own, "", words(h)) for h in headers if region and re.search(own, words(h))}
     names = names or {header: header for header in headers}
@@ -111,23 +110,23 @@ def _hints(headers: list[str], title: str, region: str) -> dict[str, str]:
 
 
 def _candidates(
-    sheet: Sheet, hints: Mapping[str, str], roles: Mapping[str, str], dates: str | None
-) -> list[_Candidate]:
-    """Each hinted column under each role that its numbers allow."""
+    sheet: Sheet, hints: dict[str, str], roles: dict[str, str], order: str | None
+) -> dict[str, list[_Candidate]]:
+    """Each hinted column under each role that its numbers allow, by the series it would give."""
     counted = [header for role, header in roles.items() if header and role in COUNTED] or [*hints]
-    rows, days = sheet.with_cells(sheet.cells).dated_rows(roles["date"], counted, dates)
-    found = []
+    rows, days = sheet.dated_rows(counted, order, [])
+    revised, families = bool(roles.get("as_of")), defaultdict(list)
     for header in sorted(hints, key=len)[:_MOST_TRIED]:
         with suppress(InputError):  # it holds no numbers
             numbers = parse_numbers(rows[[header]])[0][header].set_axis(days)
-            numbers = numbers[numbers >= 0]
+            numbers, hint = numbers[numbers >= 0], hints[header]
             by_date = numbers.groupby("date")
-            parts = by_date.size().median() > 1 and not roles.get("as_of")
+            parts = by_date.size().median() > 1 and not revised
             by_day = by_date.sum() if parts else by_date.last()
             if _are_counts(numbers):
-                fitting = _fitting_roles(header, hints[header], by_day, bool(roles.get("as_of")))
-                found += [_Candidate(header, r, by_day, flag("column", r, header)) for r in fitting]
-    return found
+                for role in _fitting_roles(header, hint, by_day, revised):
+                    families[TOTAL_OF.get(hint, hint)].append(_Candidate(header, role, by_day))
+    return families
 
 
 def _are_counts(numbers: pd.Series) -> bool:
@@ -175,15 +174,13 @@ def _adds_nothing(one: _Candidate, family: list[_Candidate]) -> bool:
     return False
 
 
-def other_ways(sheet: Sheet, date: str) -> str:
+def other_ways(sheet: Sheet) -> str:
     """Say how a table might be read when no column suggests itself.
 
     Parameters
     ----------
     sheet
         One region's rows.
-    date
-        The header of the dates.
 
     Returns
     -------
@@ -193,6 +190,6 @@ def other_ways(sheet: Sheet, date: str) -> str:
     if value := sheet.find(*VALUES):
         rate, dead = (flag("column", role, value) for role in ("rate", "dead"))
         return f"If {value!r} is a rate, give {rate}; if a running total of deaths, {dead}"
-    sizes = sheet.cells[date].value_counts()
+    sizes = sheet.cells[sheet.date].value_counts()
     uneven = sizes.nunique() >= _FEWEST_SIZES and sizes.mean() > 1
     return TALLY if uneven and not sheet.find(*KNOWN["as_of"]) else ""  # versions are uneven too

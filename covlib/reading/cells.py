@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError
 from covlib.reading.findings import Guess
 from covlib.reading.headers import VOCABULARY
 from covlib.text import listed, name_key, quoted
@@ -49,6 +49,8 @@ _MONTH_WORDS = re.compile("month|monat|mese|mois|^mes$|maand")
 _WEEK_WORDS = re.compile("week|woche|kw|settiman|seman|semain|vecka|tyd")
 _PLAIN_SIGNS = str.maketrans("−’", "-'")
 _MONTHS = {name: number for number, names in VOCABULARY["months"].items() for name in names}
+
+_Readings = dict[str, dict[str, float]]  # for each decimal mark, the value of each distinct cell
 
 
 def is_date(text: str) -> bool:
@@ -136,8 +138,6 @@ def parse_dates(
     pandas.Series
         The days. A week or a month is dated by its last day.
     """
-    if order and order not in (*DATE_ORDERS, "mmwr"):
-        raise unknown_name("date order", order, [*DATE_ORDERS, "mmwr"])
     texts = list(column.unique())
     spelt, note = _spell_periods(texts, str(column.name), order == "mmwr")
     if note and notes is not None:
@@ -166,16 +166,15 @@ def _only_reading(
     # 20/03/14 has its year at either end. The wrong end scatters a month over decades.
     spans = {name: (max(days) - min(days)).days for name, days in complete.items()}
     fitting = [name for name in spans if spans[name] <= min(spans.values()) + _SPAN_SLACK]
-    first, *others = (complete[name] for name in fitting)
-    for other in others:
-        for text, one, another in zip(texts, first, other, strict=True):
-            if one != another:
-                flags = " or ".join(f"--dates {name}" for name in fitting)
-                raise InputError(
-                    f"The dates in column {quoted(column.name)} are ambiguous: {quoted(text)} may "
-                    f"be {one} or {another}, and no other row settles it. Give {flags}."
-                )
-    return first
+    for text, *days in zip(texts, *(complete[name] for name in fitting), strict=True):
+        if len(set(days)) > 1:
+            either = " or ".join(map(str, dict.fromkeys(days)))
+            flags = " or ".join(f"--dates {name}" for name in fitting)
+            raise InputError(
+                f"The dates in column {quoted(column.name)} are ambiguous: {quoted(text)} may be "
+                f"{either}, and no other row settles it. Give {flags}."
+            )
+    return complete[fitting[0]]
 
 
 def _spell_periods(texts: list[str], header: str, mmwr: bool) -> tuple[list[str], str]:
@@ -200,12 +199,10 @@ def _spell_periods(texts: list[str], header: str, mmwr: bool) -> tuple[list[str]
 
 
 def _mmwr_saturday(year: int, week: int) -> str:
-    """The last day of a week of the CDC, or "" if the year has no such week."""
-    fourth = datetime.date(year, 1, 4)  # week 1 is the one that has this day
-    first = fourth + datetime.timedelta((calendar.SATURDAY - fourth.weekday()) % 7)
-    saturday = first + datetime.timedelta(weeks=week - 1)
-    wednesday = saturday - datetime.timedelta(3)
-    return str(saturday) if wednesday.year == year else ""
+    """The last day of the CDC's week n, which has the year's nth Wednesday, or "" if none has."""
+    days_to_first = (calendar.WEDNESDAY - calendar.weekday(year, 1, 1)) % 7
+    wednesday = datetime.date(year, 1, 1) + datetime.timedelta(days_to_first, weeks=week - 1)
+    return str(wednesday + datetime.timedelta(3)) if wednesday.year == year else ""
 
 
 def _refuse_swapped(days: pd.Series, column: pd.Series) -> None:
@@ -251,62 +248,52 @@ def parse_numbers(
     notes : list of str
         A `Guess` for each column whose mark was not settled, and a note on the codes.
     """
-    if decimal and decimal not in DECIMAL_MARKS:
-        raise unknown_name("decimal mark", decimal, DECIMAL_MARKS)
     marks = [decimal] if decimal else list(DECIMAL_MARKS)
-    texts = {header: list(column.unique()) for header, column in table.items()}
-    codes = {h: list(filter(_CODE.fullmatch, texts[h])) if counts else [] for h in texts}
-    readings = {h: _readings(table[h], texts[h], codes[h], marks) for h in texts}
-    settled = {next(iter(found)) for found in readings.values() if len(found) == 1}
-    numbers: dict[str, np.ndarray] = {}
-    notes: list[str] = []
+    codes = sorted(filter(_CODE.fullmatch, set(table.to_numpy().flat))) if counts else []
+    readings = {header: _readings(column, codes, marks) for header, column in table.items()}
+    sure = {next(iter(found)) for found in readings.values() if len(found) == 1}
+    settled = sure.pop() if len(sure) == 1 else None  # by the columns that only one mark reads
+    numbers, notes = {}, list[str]()
     for header, found in readings.items():
-        values = next(iter(found.values()))
+        mark: str | None = next(iter(found))
         if len(found) > 1 and found["point"] != found["comma"]:
-            values = found[_likelier_mark(table, header, found, settled, counts, notes)]
-        values = values | dict.fromkeys(codes[header], WITHHELD)
+            example = next(text for text, n in found["point"].items() if n != found["comma"][text])
+            mark = _likelier_mark(table, header, found, example, settled) if counts else settled
+            if mark is None or mark != settled:
+                notes.append(_guess_or_stop(table[header], example, mark))
+        values = found[str(mark)] | dict.fromkeys(codes, WITHHELD)
         numbers[header] = np.array([values.get(text, math.nan) for text in table[header].tolist()])
-    if coded := [header for header in codes if codes[header]]:
-        notes.append(
-            f"Read as missing: {listed(sorted(set().union(*codes.values())), 4)}, in "
-            f"{table.isin(codes).to_numpy().sum()} of the cells of {listed(coded)}."
-        )
+    if codes:
+        coded = table.isin(codes).sum()
+        where = f"in {coded.sum()} of the cells of {listed(coded.index[coded > 0])}"
+        notes.append(f"Read as missing: {listed(codes, 4)}, {where}.")
     return pd.DataFrame(numbers, table.index), notes
 
 
 def _likelier_mark(
-    table: pd.DataFrame,
-    header: str,
-    found: dict[str, dict[str, float]],
-    settled: set[str],
-    counts: bool,
-    notes: list[str],
-) -> str:
-    """The decimal mark of a column such as 1.234, which both marks read. Stops if neither wins."""
-    column = table[header]
-    example = next(text for text, value in found["point"].items() if value != found["comma"][text])
-    whole = [mark for mark in found if all(map(float.is_integer, found[mark].values()))]
+    table: pd.DataFrame, header: str, found: _Readings, example: str, settled: str | None
+) -> str | None:
+    """The decimal mark of counts that both marks read, such as 1.234. None if neither wins."""
     as_decimals, as_thousands = sorted(found, key=lambda mark: found[mark][example])
     if any(text.isdigit() and value > 0 for text, value in found["point"].items()):
         # 987 may stand beside 1.234, and 61 beside 61.143. The wrong mark makes the series leap.
-        rough = {mark: _roughness(column.map(found[mark])) for mark in found}
-        mark = as_decimals if _SMOOTHER * rough[as_decimals] < rough[as_thousands] else as_thousands
-    elif len(settled) == 1:
-        return next(iter(settled))
-    elif whole == [as_thousands] and ("," in example or table.map(str.isdigit).any(axis=None)):
-        mark = as_thousands  # averages are seldom written as 1,234, or beside whole counts
-    else:
-        mark = ""
-    if settled == {mark} or (not counts and len(settled) == 1):
-        return next(iter(settled))
-    value = {name: f"{found[name][example]:.12g}" for name in found}
-    if not (mark and counts):
-        both = ", or ".join(f"--decimal {name} to read it as {value[name]}" for name in found)
+        rough = {mark: _roughness(table[header].map(found[mark])) for mark in found}
+        return as_decimals if _SMOOTHER * rough[as_decimals] < rough[as_thousands] else as_thousands
+    whole = [mark for mark in found if all(map(float.is_integer, found[mark].values()))]
+    # Averages are seldom written as 1,234, or beside whole counts.
+    no_average = "," in example or table.map(str.isdigit).any(axis=None)
+    return settled or (as_thousands if whole == [as_thousands] and no_average else None)
+
+
+def _guess_or_stop(column: pd.Series, example: str, mark: str | None) -> Guess:
+    """Show both readings of a number: in a note if one mark is likelier, or else in a refusal."""
+    value = {name: f"{_number(example, name):.12g}" for name in DECIMAL_MARKS}
+    if mark is None:
+        both = ", or ".join(f"--decimal {name} to read it as {value[name]}" for name in value)
         raise _bad_cell(column, example, f"is ambiguous. Give {both}")
-    other = next(name for name in found if name != mark)
-    message = f"Column {quoted(header)}: {quoted(example)} is read as {value[mark]}."
-    notes.append(Guess(f"{message} If it is {value[other]}, give --decimal {other}"))
-    return mark
+    other = next(name for name in value if name != mark)
+    message = f"Column {quoted(column.name)}: {quoted(example)} is read as {value[mark]}."
+    return Guess(f"{message} If it is {value[other]}, give --decimal {other}")
 
 
 def _roughness(values: pd.Series) -> float:
@@ -314,11 +301,10 @@ def _roughness(values: pd.Series) -> float:
     return float(np.log(values[values > 0]).diff().abs().sum())
 
 
-def _readings(
-    column: pd.Series, distinct: list[str], codes: list[str], marks: list[str]
-) -> dict[str, dict[str, float]]:
+def _readings(column: pd.Series, codes: list[str], marks: list[str]) -> _Readings:
     """The value of each distinct cell, under each decimal mark that fits the whole column."""
-    texts = [text for text in distinct if text.casefold() not in BLANKS and text not in codes]
+    filled = [text for text in column.unique() if text.casefold() not in BLANKS]
+    texts = [text for text in filled if text not in codes]
     tried = {m: {t: n for t in texts if (n := _number(t, m)) is not None} for m in marks}
     if fitting := {mark: values for mark, values in tried.items() if len(values) == len(texts)}:
         return fitting

@@ -2,12 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cached_property
-from os import PathLike
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 from typing import Any
-
-import pandas as pd
 
 from covlib.dates import Day
 from covlib.errors import InputError
@@ -22,7 +19,7 @@ from covlib.reading.spreadsheet import Source as Source
 from covlib.reading.spreadsheet import read_sheet
 from covlib.reading.steps import MAX_COUNT as MAX_COUNT
 from covlib.reading.steps import SERIES as SERIES
-from covlib.reading.steps import RegionRows
+from covlib.reading.steps import read_rows
 
 
 def read_counts(
@@ -115,7 +112,9 @@ def read_counts(
     []
     """
     keywords = {name: v for name, v in locals().items() if name not in ("source", "region")}
-    return _File(source, Options(**keywords)).rows_of(region).read()
+    options = Options(**keywords)
+    name, place, rows = _opened(source, options).select(str(region or ""), options.sum)
+    return read_rows(name, place, rows, options)
 
 
 def read_regions(
@@ -138,50 +137,28 @@ def read_regions(
         For each region's name, a call that gives its `Counts`, so that one can fail alone. It
         holds only that region's rows, and can be sent to another process.
     """
-    file = _File(source, Options(**reading))
+    options = Options(**reading)
+    index = _opened(source, options)
     wanted = [regions] if isinstance(regions, str) else list(regions or ())
     everything = "all" in map(str.lower, wanted)
-    asked = [
-        r for name in wanted for r in (file.index.names() if name.lower() == "all" else [name])
-    ]
+    asked = [r for name in wanted for r in (index.names() if name.lower() == "all" else [name])]
     jobs: dict[str, Callable[[], Counts]] = {}
     for region in asked or [""]:
-        rows = file.rows_of(region, alone=not everything)
-        if len(asked) > 1 and not rows.place:
+        name, place, rows = index.select(region, options.sum, alone=not everything)
+        if len(asked) > 1 and not place:
             raise InputError("No column is known to hold regions: give --column region=HEADER.")
-        jobs.setdefault(rows.name, rows.read)
+        jobs.setdefault(name or rows.name, partial(read_rows, name, place, rows, options))
     return jobs
 
 
-class _File:
-    """A table, opened once, with its rows grouped by region."""
-
-    def __init__(self, source: Source, options: Options) -> None:
-        if not isinstance(source, str | PathLike | pd.DataFrame):
-            kind = type(source).__name__
-            raise InputError(f"Give the counts as a file's path or a DataFrame, not as {kind}.")
-        self.options, given = options, options.given
-        self.name = "" if isinstance(source, pd.DataFrame) else Path(source).name
-        sheet = read_sheet(source, options.encoding, options.sheet, given.values())
-        sheet.notes.extend(options.notes)
-        sheet = shapes.keep_where(sheet, options.where)
-        # Dates that run across are turned later, region by region: all at once may be too many.
-        self.sheet = sheet if sheet.across else shapes.with_dates_down(sheet, given)
-        self.date = None if sheet.across else date_header(self.sheet, given)
-        self.index = RegionIndex(self.sheet, given.get("region"), self.date)
-
-    def rows_of(self, region: str | None, alone: bool = True) -> RegionRows:
-        """One region's rows. Read `alone`, it gets a note on names that may be it misspelt."""
-        name, place, sheet = self.index.select(str(region or ""), self.options.sum, alone)
-        last_day = self._last_day if self.options.absent else None
-        return RegionRows(
-            sheet, name, place, self.date or "date", self.name, self.options, last_day
-        )
-
-    @cached_property
-    def _last_day(self) -> pd.Timestamp | None:
-        """The last date of any region."""
-        with suppress(InputError):  # a region reports its own bad dates
-            sheet = self.sheet.with_cells(self.sheet.cells)
-            return sheet.dated_rows(self.date or "date", [], self.options.dates)[1].max()
-        return None
+def _opened(source: Source, options: Options) -> RegionIndex:
+    """Do what is the same for every region: open the table, find its dates and group its rows."""
+    sheet = read_sheet(source, options.encoding, options.sheet, options.given.values())
+    sheet = shapes.keep_where(sheet.with_cells(sheet.cells, *options.notes), options.where)
+    if not sheet.across:  # or they are turned region by region: all at once may be too many
+        sheet = shapes.with_dates_down(sheet, options.given)
+        sheet = replace(sheet, date=date_header(sheet, options.given))
+        if options.absent:
+            with suppress(InputError):  # a region reports its own bad dates
+                sheet = replace(sheet, last_day=sheet.dated_rows([], options.dates, [])[1].max())
+    return RegionIndex(sheet, options.given.get("region"))

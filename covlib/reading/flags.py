@@ -25,6 +25,8 @@ class Period(NamedTuple):
 
     Attributes
     ----------
+    flag
+        Which of the three, without its dashes.
     entry
         As the user wrote it.
     series
@@ -33,6 +35,7 @@ class Period(NamedTuple):
         Its days, both included.
     """
 
+    flag: str
     entry: str
     series: str
     first: pd.Timestamp
@@ -68,13 +71,15 @@ def pairs(given: Pairs | None, form: str) -> list[tuple[str, str]]:
     return found
 
 
-def periods(given: DayList) -> list[Period]:
+def periods(name: str, given: DayList) -> list[Period]:
     """Split entries of the form [ROLE=]DATE[..DATE].
 
     Parameters
     ----------
+    name
+        The flag, without its dashes.
     given
-        The entries.
+        Its entries.
 
     Returns
     -------
@@ -88,7 +93,7 @@ def periods(given: DayList) -> list[Period]:
         if role and role not in COUNTED:
             raise unknown_name("role", role, COUNTED)
         days = [as_day(text, "A day") for text in dates.split("..", 1)]
-        found.append(Period(entry, TOTAL_OF.get(role, role), days[0], days[-1]))
+        found.append(Period(name, entry, TOTAL_OF.get(role, role), days[0], days[-1]))
     return found
 
 

@@ -19,6 +19,7 @@ VALUES = tuple(VOCABULARY["values"])
 ROLES = tuple(KNOWN)
 COUNTED = tuple(role for role in ROLES if role not in ("date", "as_of", "region"))
 BESIDE = ("denominator", "imported")  # they qualify other counts, and say nothing alone
+EVIDENCE = set(COUNTED).difference(BESIDE)  # a table must have one of these
 RATIOS = ("rate", "denominator")  # kept as reported: neither a level nor added up over time
 OCCUPANCY = ("home", "active", "ward", "hospital", "icu")
 DAILY_OF = {"dead": "new_deaths", "cases": "new_cases"}

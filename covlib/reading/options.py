@@ -6,9 +6,18 @@ import pandas as pd
 
 from covlib.dates import Day, as_day
 from covlib.errors import unknown_name
+from covlib.reading.cells import DATE_ORDERS, DECIMAL_MARKS
 from covlib.reading.flags import DayList, Pairs, pairs, periods
 from covlib.reading.headers import ROLES
 from covlib.text import quoted
+
+CHOICES = {
+    "dates": [*DATE_ORDERS, "mmwr"],
+    "decimal": list(DECIMAL_MARKS),
+    "absent": ["zero"],
+    "zeros": ["real"],
+}
+"""The values that each of these keywords can take."""
 
 
 @dataclass
@@ -25,8 +34,12 @@ class Options:
         From `start` to `end`.
     known_by : pandas.Timestamp or None
         The day `as_of`.
-    masks, spreads, removals : list of Period
-        The entries of `mask`, `spread` and `remove`.
+    masks : list of Period
+        The entries of `mask`.
+    steps : list of Period
+        The entries of `remove` and then of `spread`.
+    real_zeros : bool
+        Whether a zero is a count, never a missing report.
     """
 
     columns: Pairs | None = None
@@ -49,18 +62,17 @@ class Options:
     zeros: str | None = None
 
     def __post_init__(self) -> None:
-        if self.absent and self.absent != "zero":
-            raise unknown_name("reading of absent days", str(self.absent), ["zero"])
-        if self.zeros and self.zeros != "real":
-            raise unknown_name("reading of zeros", str(self.zeros), ["real"])
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) and value not in choices:
+                raise unknown_name(f"reading of {name}", str(value), choices)
         if self.tally:  # every row counts, and a day with no row had nobody
             self.sum, self.absent = True, "zero"
         self.period = slice(_day(self.start, "start"), _day(self.end, "end"))
         self.known_by = _day(self.as_of, "as_of")
         self.given, self.notes = given_roles(self.columns)
-        self.masks = periods(self.mask)
-        self.spreads = periods(self.spread)
-        self.removals = periods(self.remove)
+        self.masks = periods("mask", self.mask)
+        self.steps = periods("remove", self.remove) + periods("spread", self.spread)
+        self.real_zeros = bool(self.zeros or self.absent)
 
 
 def _day(value: Day | None, name: str) -> pd.Timestamp | None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from covlib.errors import InputError
 from covlib.reading.anomalies import CHANCE_DATES
-from covlib.reading.cells import BLANKS, WITHHELD, is_spelt_date, parse_dates
+from covlib.reading.cells import BLANKS, WITHHELD, is_number, is_spelt_date, parse_dates
 from covlib.reading.findings import Log
 from covlib.reading.flags import flag
 from covlib.reading.headers import FLOWS, roles_among, says
@@ -81,7 +81,8 @@ def _possible_labels(days: np.ndarray, labels: pd.DataFrame) -> dict[str, _Label
         codes, values = pd.factorize(column)
         pairs = len(np.unique(days * len(values) + codes))
         fills_grid = pairs > _FULL_GRID * len(rows_a_day) * len(values)
-        numeric = 2 * sum(map(_is_number, values[:_VALUES_SEEN])) >= len(values[:_VALUES_SEEN])
+        wordless = [is_number(text) or text.casefold() in BLANKS for text in values[:_VALUES_SEEN]]
+        numeric = 2 * sum(wordless) >= len(wordless)
         named = any(says(header, meaning) for meaning in ("place", "group", "measure"))
         often = (rows_a_day > 1).sum() > CHANCE_DATES or (column != "").all()
         recurs = len(values) <= max(len(column) / 2, 2)
@@ -160,10 +161,6 @@ def are_revisions(counts: pd.DataFrame, published: pd.Series) -> bool:
     sizes = pd.Series(np.nansum(counts.to_numpy().clip(min=0), axis=1))
     by_date = sizes.groupby([counts.index, published.to_numpy()]).max().groupby(level=0)
     return bool(2 * by_date.last().sum() >= by_date.max().sum())
-
-
-def _is_number(text: str) -> bool:
-    return text.casefold() in BLANKS or text.lstrip("-").replace(".", "").replace(",", "").isdigit()
 
 
 def one_row_a_day(counts: pd.DataFrame, labels: pd.DataFrame, log: Log) -> pd.DataFrame:

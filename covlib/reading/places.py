@@ -1,12 +1,12 @@
 """Which rows of a table belong to a region, under any of its names and codes."""
 
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterator
 from difflib import SequenceMatcher
-from functools import cache, cached_property
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from covlib.datasets.areas import published_areas
 from covlib.errors import InputError
@@ -24,9 +24,9 @@ _ALIKE = 0.7  # share of letters that a misspelt name has in common with the rig
 _LONGEST_CODE = 3  # letters, as in ITA
 
 
-@dataclass(frozen=True)
-class _Region:
+class _Region(NamedTuple):
     name: str
+    header: str  # of the column that has it
     spellings: list[str]
     rows: np.ndarray  # positions, in order
 
@@ -40,23 +40,27 @@ class RegionIndex:
         The whole table.
     header
         That of the regions, as the user gave it: None if unsaid, and "" for none.
-    date
-        That of the dates, or None if they run across.
 
     Attributes
     ----------
     header : str or None
-        That of the regions. A region may be found in another column too.
+        That of the regions. Unless the user chose it, a region may be found in another column too.
     """
 
-    def __init__(self, sheet: Sheet, header: str | None, date: str | None = None) -> None:
-        self.sheet, self._chosen, self._date = sheet, header is not None, date
-        self.header = sheet.need(header) if header else None
-        if header is None and (usual := sheet.find(*KNOWN["region"])):
-            self.header = sheet.need(usual)
-        self._grouped: dict[str, dict[str, _Region]] = {}
-        if self.header and not self._regions(self.header):
-            self.header = None
+    def __init__(self, sheet: Sheet, header: str | None) -> None:
+        self.sheet, cells = sheet, sheet.cells
+        self._regions = cache(partial(_regions_in, sheet))  # a column is grouped when first needed
+        usual = sheet.find(*KNOWN["region"]) if header is None else header
+        self.header = sheet.need(usual) if usual and self._regions(sheet.need(usual)) else None
+        self._nameless = cells.index[cells[self.header] == ""] if self.header else []
+
+        # Rows at random, since every nth may be of the same place.
+        sample = cells.sample(min(_ROWS_SAMPLED, len(cells)), random_state=0)
+        seen = {h: set(sample[h].tolist()) for h in sheet.labels} if header is None else {}
+        placed = [h for h in seen if says(h, "place") or all(map(_in_italy, seen[h]))]
+        self._of_places = list(dict.fromkeys(filter(None, [self.header, *placed])))
+        self._of_names = [h for h in placed if not all(map(_is_code, seen[h]))]
+        self._of_words = [h for h in seen if any(text[:1].isalpha() for text in seen[h])]
 
     def names(self) -> list[str]:
         """List the regions.
@@ -66,8 +70,7 @@ class RegionIndex:
         list of str
             Their proper names, in the file's order.
         """
-        regions = self._regions(self.header) if self.header else {}
-        return [region.name for region in regions.values()]
+        return [r.name for r in self._regions(self.header).values()] if self.header else []
 
     def select(
         self, region: str | None, together: bool, alone: bool = True
@@ -92,41 +95,33 @@ class RegionIndex:
         rows : Sheet
             Its rows, with notes on how they were chosen.
         """
-        cells = self.sheet.cells
-        if not region and len(names := self.names()) != 1:
-            if names and not together:
-                raise InputError(
-                    f"Column {quoted(self.header)} holds {len(names)} regions. Choose one with "
-                    f"--region: {listed(names)}."
-                )
-            return "", None, self.sheet.with_cells(cells)
-        asked = region or names[0]
-        if found := self._find(asked):
-            header, match = found
-            notes = self._notes(header, match) + (self._misspelt(header, match) if alone else [])
-            rows = self.sheet.with_cells(cells.iloc[match.rows], *notes)
-            return self._worded_name(match), header, rows
-        own = self.sheet.find(asked)
-        if own not in self.sheet.labels or "value" in cells:
-            return asked, None, self.sheet.with_cells(cells)
+        sheet = self.sheet
+        asked = [region] if region else self.names()
+        if len(asked) > 1 and not together:
+            holds = f"Column {quoted(self.header)} holds {len(asked)} regions."
+            raise InputError(f"{holds} Choose one with --region: {listed(asked)}.")
+        if len(asked) != 1:
+            return "", None, sheet
+        if found := self._find(asked[0]):
+            rows = sheet.with_cells(sheet.cells.iloc[found.rows], *self._notes(found, alone))
+            return self._worded_name(found), found.header, rows
+        own = sheet.find(asked[0])  # there may be a column for each place
+        if own not in sheet.labels or "value" in sheet.cells:
+            return asked[0], None, sheet
         note = f"The region's counts are column {quoted(own)}, also called 'value'."
-        return asked, own, self.sheet.with_cells(cells.assign(value=cells[own]), note)
+        return asked[0], own, sheet.with_cells(sheet.cells.assign(value=sheet.cells[own]), note)
 
-    def _find(self, name: str) -> tuple[str, _Region] | None:
-        """The column that has a region, and the region. None if no column names places."""
+    def _find(self, name: str) -> _Region | None:
+        """The region of that name in any column. None if no column names places."""
         # A code of digits could turn up among any counts.
-        worded = [] if name.isdigit() else self._worded
-        headers = dict.fromkeys([*self._of_places, *worded])
+        headers = self._of_places + ([] if name.isdigit() else self._of_words)
         for header in sorted(headers, key=lambda h: says(h, "local")):  # Utah before Utah County
             if region := self._lookup(header, name):
-                return header, region
-        with_names = (h for h in self._of_places if not all(map(_is_code, self._seen[h])))
-        if named := self.header or next(with_names, None):
-            names = listed(region.name for region in self._regions(named).values())
-            raise InputError(
-                f"The table has no region {quoted(name)}. Column {quoted(named)} has {names}."
-            )
-        return None
+                return region
+        if not (named := self.header or next(iter(self._of_names), None)):
+            return None
+        has = f"Column {quoted(named)} has {listed(r.name for r in self._regions(named).values())}."
+        raise InputError(f"The table has no region {quoted(name)}. {has}")
 
     def _lookup(self, header: str, name: str) -> _Region | None:
         regions = self._regions(header)
@@ -140,84 +135,56 @@ class RegionIndex:
                 return twin.name
         return region.name
 
-    def _notes(self, header: str, region: _Region) -> list[str]:
-        notes: list[str] = []
+    def _notes(self, region: _Region, alone: bool) -> Iterator[str]:
+        """Which rows were taken for the region's, and which were not that might be."""
         if len(region.spellings) > 1:
-            notes.append(f"Read as one region: {listed(region.spellings)}.")
-        if header == self.header and len(self._nameless):
+            yield f"Read as one region: {listed(region.spellings)}."
+        if region.header == self.header and len(self._nameless):
             rows = f"{len(self._nameless)} of the rows, first row {self._nameless[0]}"
-            notes.append(f"Left out for want of a region: {rows}.")
+            yield f"Left out for want of a region: {rows}."
         for other in [] if region.name.isdigit() else self._of_places:
             twin = self._lookup(other, region.name)
             if twin and len(twin.rows) != len(region.rows):
-                taken = f"{quoted(region.name)} is taken from column {quoted(header)}."
+                taken = f"{quoted(region.name)} is taken from column {quoted(region.header)}."
                 choice = f"For the one in {quoted(other)}, give {flag('column', 'region', other)}"
-                notes.append(Guess(f"{taken} {choice}"))
-        return notes
-
-    def _misspelt(self, header: str, region: _Region) -> list[str]:
-        """A note on names that resemble this one and have far fewer rows."""
-        others = self._regions(header).values()
-        rare = [other.name for other in others if 2 * len(other.rows) < len(region.rows)]
-        alike = [name for name in rare[:_MOST_COMPARED] if _resembles(name, region.name)]
-        return [f"Not read, though it may be this one misspelt: {listed(alike)}."] if alike else []
-
-    def _regions(self, header: str) -> dict[str, _Region]:
-        """The regions in a column, by key. Spellings are one region unless they share dates."""
-        if header in self._grouped:
-            return self._grouped[header]
-        column = self.sheet.cells[header]
-        rows = column.groupby(column.to_numpy(), sort=False).indices
-        alike: dict[str, dict[str, list[str]]] = {}
-        for name in filter(None, rows):
-            alike.setdefault(_key(name), {}).setdefault(_exact_key(name), []).append(name)
-        italian = sum(key in _italian().values() for key in alike)
-        among_italian = italian > 1 and 2 * italian > len(alike)
-        regions = self._grouped[header] = {}
-        for key, variants in alike.items():
-            apart = len(variants) > 1 and self._share_dates(variants, rows)
-            groups = variants if apart else {key: [n for names in variants.values() for n in names]}
-            for own_key, names in groups.items():
-                own = min(names)
-                abroad = name_key(own) in _ALSO_ABROAD and not among_italian
-                name = own if apart or abroad else _in_italy(own) or own
-                positions = np.sort(np.concatenate([rows[spelling] for spelling in names]))
-                regions[own_key] = _Region(name, names, positions)
-        return regions
-
-    def _share_dates(self, variants: dict[str, list[str]], rows: dict[str, np.ndarray]) -> bool:
-        """Whether two spellings stand side by side, as Habo and Håbo, and so are two places."""
-        if self._date is None:
-            return bool(self.sheet.across)
-        dates = self.sheet.cells[self._date].to_numpy()
-        days = [set(dates[rows[names[0]]]) for names in variants.values()]
-        shared = sum(map(len, days)) - len(set().union(*days))
-        return shared > CHANCE_DATES or shared == max(map(len, days))
-
-    @cached_property
-    def _nameless(self) -> pd.Index:
-        return self.sheet.cells.index[self.sheet.cells[self.header] == ""]
-
-    @cached_property
-    def _seen(self) -> dict[str, set[str]]:
-        """Some values of each column: at random, since every nth row may be of the same place."""
-        cells = self.sheet.cells
-        sample = cells.sample(min(_ROWS_SAMPLED, len(cells)), random_state=0)
-        return {} if self._chosen else {h: set(sample[h]) for h in self.sheet.labels}
-
-    @cached_property
-    def _of_places(self) -> list[str]:
-        """The headers of the columns that name places, the usual one first."""
-        seen = self._seen
-        placed = [h for h in seen if says(h, "place") or all(map(_in_italy, seen[h]))]
-        return list(dict.fromkeys(filter(None, [self.header, *placed])))
-
-    @cached_property
-    def _worded(self) -> list[str]:
-        return [h for h, seen in self._seen.items() if any(text[:1].isalpha() for text in seen)]
+                yield Guess(f"{taken} {choice}")
+        unread = self._regions(region.header).values() if alone else []
+        rare = [other.name for other in unread if 2 * len(other.rows) < len(region.rows)]
+        if alike := [name for name in rare[:_MOST_COMPARED] if _resembles(name, region.name)]:
+            yield f"Not read, though it may be this one misspelt: {listed(alike)}."
 
 
 Places = RegionIndex  # its released name
+
+
+def _regions_in(sheet: Sheet, header: str) -> dict[str, _Region]:
+    """The regions in a column, by key. Spellings are one region unless they share dates."""
+    column = sheet.cells[header]
+    rows = column.groupby(column.to_numpy(), sort=False).indices
+    alike: dict[str, dict[str, list[str]]] = {}  # by `_key`, and then by `_exact_key`
+    for name in filter(None, rows):
+        alike.setdefault(_key(name), {}).setdefault(_exact_key(name), []).append(name)
+    among_italian = sum(key in _italian().values() for key in alike) > max(1, len(alike) / 2)
+    regions = {}
+    for key, variants in alike.items():
+        apart = len(variants) > 1 and _share_dates(sheet, [rows[v[0]] for v in variants.values()])
+        groups = variants if apart else {key: [n for names in variants.values() for n in names]}
+        for own_key, names in groups.items():
+            own = min(names)
+            abroad = name_key(own) in _ALSO_ABROAD and not among_italian
+            name = own if apart or abroad else _in_italy(own) or own
+            positions = np.sort(np.concatenate([rows[spelling] for spelling in names]))
+            regions[own_key] = _Region(name, header, names, positions)
+    return regions
+
+
+def _share_dates(sheet: Sheet, rows_of_each: list[np.ndarray]) -> bool:
+    """Whether spellings stand side by side, as Habo and Håbo, and so are different places."""
+    if not sheet.date:
+        return bool(sheet.across)
+    days = [set(sheet.cells[sheet.date].iloc[rows]) for rows in rows_of_each]
+    shared = sum(map(len, days)) - len(set().union(*days))
+    return shared > CHANCE_DATES or shared == max(map(len, days))
 
 
 @cache

@@ -68,10 +68,9 @@ def as_series(
         As `Counts.series`, but for all dates and with empty columns.
     """
     values = _as_totals(counts, options, log)
-    for name, steps in (("remove", options.removals), ("spread", options.spreads)):
-        for step in steps:
-            if step.first <= values.index[-1]:  # an early version may not reach it
-                values = _without_step(values, step, name, log)
+    for step in options.steps:
+        if step.first <= values.index[-1]:  # an early version may not reach it
+            values = _without_step(values, step, log)
     series = masked(completed(values, log), options.masks)
     for role in ADMISSIONS:
         if role in series:
@@ -92,18 +91,17 @@ def check_requests(counts: pd.DataFrame, options: Options, log: Log) -> None:
     """
     names = [TOTAL_OF.get(role, role) for role in counts]
     if len(set(names) & set(OCCUPANCY)) > 1:
-        implied = completed(counts, Log(log.headers, log.period)).filter(OCCUPANCY)
+        implied = completed(counts).filter(OCCUPANCY)
         names += [name for name in implied if name not in names and implied[name].count()]
-    for entry, name, first, last in options.masks:
+    for _, entry, name, first, last in options.masks:
         if name and name not in names:
             raise InputError(f"The mask {entry!r} names no series. There are {listed(names)}.")
         if counts[first:last].index.empty:
             raise InputError(f"The mask {entry!r} covers no row of the table.")
         log.say("masked", "", f"Masked, as asked: {entry}.")
-    for name, steps in (("remove", options.removals), ("spread", options.spreads)):
-        for step in steps:
-            if step.first > counts.index[-1]:
-                raise _no_step(name, step)
+    for step in options.steps:
+        if step.first > counts.index[-1]:
+            raise _no_step(step)
 
 
 def _absent_as_zero(counts: pd.DataFrame, last_day: pd.Timestamp | None, log: Log) -> pd.DataFrame:
@@ -189,9 +187,9 @@ def masked(table: pd.DataFrame, masks: list[Period]) -> pd.DataFrame:
         A copy, with NaN in those periods.
     """
     table = table.copy()
-    for _, series, first, last in masks:
-        names = [name for name in table if series in ("", TOTAL_OF.get(name, name))]
-        table.loc[first:last, names] = np.nan
+    for mask in masks:
+        names = [name for name in table if mask.series in ("", TOTAL_OF.get(name, name))]
+        table.loc[mask.first : mask.last, names] = np.nan
     return table
 
 
@@ -218,39 +216,36 @@ def _as_totals(counts: pd.DataFrame, options: Options, log: Log) -> pd.DataFrame
 def _hidden_in_gaps(role: str, new: pd.Series, options: Options) -> pd.Series:
     """What to add to the report after each gap. A masked day had its counts, however few."""
     hidden = new.iloc[:0] if options.absent else anomalies.unreported_counts(new)
-    for _, series, _, last in options.masks:
-        if series in ("", TOTAL_OF.get(role, role)):
-            next_report = new.index[new.index > last][:1]
+    for mask in options.masks:
+        if mask.series in ("", TOTAL_OF.get(role, role)):
+            next_report = new.index[new.index > mask.last][:1]
             estimates = anomalies.unreported_counts(new, fewest=0)
             hidden = hidden.combine_first(estimates[estimates.index.isin(next_report)])
     return hidden
 
 
-def _without_step(values: pd.DataFrame, step: Period, name: str, log: Log) -> pd.DataFrame:
+def _without_step(values: pd.DataFrame, step: Period, log: Log) -> pd.DataFrame:
     """Take out what a total gained on a day beyond the usual. "spread" gives it to earlier days."""
     values, day = values.copy(), step.first
     totals = {role: column.dropna() for role, column in values.filter(DAILY_OF).items()}
-    roles = [role for role, total in totals.items() if day in total.index[1:]]
-    if step.series:
-        roles = [role for role in roles if role == step.series]
-    else:
+    roles = [r for r, total in totals.items() if day in total.index[1:] and step.series in ("", r)]
+    if not step.series:
         roles = [r for r in roles if day in anomalies.running_total_anomalies(totals[r]).index]
     if not roles or step.last != day:
-        raise _no_step(name, step)
+        raise _no_step(step)
     for role in roles:
         known = totals[role][:day]
         excess = _excess(known)
-        if name == "spread":  # in proportion to each day's rise, which leaves the growth as it was
-            earlier = known.iloc[:-1].cummax() - known.iloc[0]
-            if not earlier.iloc[-1] > max(-excess, 0):
-                raise InputError(
-                    f"--spread {step.entry} finds too few earlier counts: use --remove."
-                )
+        earlier = known.iloc[:-1].cummax() - known.iloc[0]
+        if step.flag == "remove":
+            values.loc[day:, role] -= excess
+        elif earlier.iloc[-1] > max(-excess, 0):
+            # In proportion to each day's rise, which leaves the growth as it was.
             values.loc[earlier.index, role] += (excess * earlier / earlier.iloc[-1]).round()
         else:
-            values.loc[day:, role] -= excess
-        done = "spread over the earlier days" if name == "spread" else "removed from here on"
-        log.say(name, role, f"a step of {excess:+,.0f} is {done}, as asked.", day, excess)
+            raise InputError(f"--spread {step.entry} finds too few earlier counts: use --remove.")
+        done = "removed from here on" if step.flag == "remove" else "spread over the earlier days"
+        log.say(step.flag, role, f"a step of {excess:+,.0f} is {done}, as asked.", day, excess)
     return values
 
 
@@ -262,14 +257,14 @@ def _excess(total: pd.Series) -> int:
     return round(rises.iloc[-1] - usual)
 
 
-def _no_step(name: str, step: Period) -> InputError:
+def _no_step(step: Period) -> InputError:
     return InputError(
-        f"--{name} {step.entry} finds no step. Give one day on which dead or cases has a count, "
-        "after its first, as dead=DATE or cases=DATE."
+        f"--{step.flag} {step.entry} finds no step. Give one day on which dead or cases has a "
+        "count, after its first, as dead=DATE or cases=DATE."
     )
 
 
-def completed(values: pd.DataFrame, log: Log) -> pd.DataFrame:
+def completed(values: pd.DataFrame, log: Log | None = None) -> pd.DataFrame:
     """Work out, row by row, the occupancies that the reported ones imply.
 
     hospital = ward + icu, and active = home + hospital.
@@ -279,7 +274,7 @@ def completed(values: pd.DataFrame, log: Log) -> pd.DataFrame:
     values
         By date and role.
     log
-        Takes each day on which a part exceeds its sum.
+        If given, it takes each day on which a part exceeds its sum.
 
     Returns
     -------
@@ -290,24 +285,20 @@ def completed(values: pd.DataFrame, log: Log) -> pd.DataFrame:
     if not {"active", "hospital", "ward"} & set(values):
         return known
 
+    log = log or Log({}, slice(None))
+
     def rest(whole: str, part: pd.Series, kind: str, what: str) -> pd.Series:
         left = known[whole] - part
         for day in left.index[left < 0]:
-            message = (
-                f"{known.at[day, whole]:,.0f} is below the {part[day]:,.0f} {what}, whom it should "
-                f"include ({kind}). The difference is left out."
-            )
+            below = f"{known.at[day, whole]:,.0f} is below the {part[day]:,.0f} {what}"
+            message = f"{below}, whom it should include ({kind}). The difference is left out."
             log.say(kind, whole, message, day, left[day])
         return left.mask(left < 0)
 
     icu, ward = (f"of {quoted(log.headers.get(role))}" for role in ("icu", "ward"))
-    beds = known["hospital"].fillna(known["ward"] + known["icu"])
     only_ward = known["ward"].where(known["icu"].isna())
-    return known.fillna(
-        {
-            "ward": rest("hospital", known["icu"], "ICU above hospital", icu),
-            "icu": rest("hospital", only_ward, "ward above hospital", ward),
-            "hospital": beds,
-            "home": rest("active", beds, "hospital above active", "in hospital"),
-        }
-    )
+    implied = {"hospital": known["hospital"].fillna(known["ward"] + known["icu"])}
+    implied["ward"] = rest("hospital", known["icu"], "ICU above hospital", icu)
+    implied["icu"] = rest("hospital", only_ward, "ward above hospital", ward)
+    implied["home"] = rest("active", implied["hospital"], "hospital above active", "in hospital")
+    return known.fillna(implied)

@@ -9,7 +9,7 @@ from covlib.reading import anomalies
 from covlib.reading.cells import BLANKS, is_date, is_spelt_date
 from covlib.reading.findings import Log
 from covlib.reading.flags import Pairs, flag
-from covlib.reading.headers import BESIDE, COUNTED, DAILY_OF, EITHER, FLOWS, KNOWN, ROLES
+from covlib.reading.headers import DAILY_OF, EITHER, EVIDENCE, FLOWS, KNOWN, ROLES
 from covlib.reading.options import given_roles as given_roles
 from covlib.reading.places import RegionIndex
 from covlib.reading.sheet import Sheet
@@ -80,7 +80,7 @@ def _usual_header(sheet: Sheet, role: str, roles: Mapping[str, str]) -> str | No
         if name_key(roles["date"]) == "referencedate":  # a reporting triangle
             header = header or sheet.find("report date")
         return header if header and holds_dates(sheet.cells[sheet.need(header)]) else None
-    if role == "rate" and set(roles) & set(COUNTED).difference(BESIDE):
+    if role == "rate" and set(roles) & EVIDENCE:
         return None  # the counts say more
     if role == "imported" and header:
         is_label = sheet.cells[sheet.need(header)].nunique() <= 2  # yes or no, not how many

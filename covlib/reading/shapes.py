@@ -110,13 +110,10 @@ def _melted(sheet: Sheet) -> Sheet:
     rows = len(cells) * dated.sum()
     limit(rows, spreadsheet.MAX_ROWS, "rows, once each date has its own. Choose some with --region")
     limit(rows * (labels.shape[1] + 2), spreadsheet.MAX_CELLS, "cells, once each date has its row")
-    long = labels.iloc[np.arange(len(cells)).repeat(dated.sum())].copy()
-    for header, texts in (
-        ("date", np.tile(cells.columns[dated].to_numpy(object), len(cells))),
-        ("value", cells.loc[:, dated].to_numpy().ravel()),
-    ):
-        long[header] = pd.Series(texts, long.index, object)
-    return replace(sheet.with_cells(long), across=())
+    long = labels.iloc[np.arange(len(cells)).repeat(dated.sum())]
+    long["date"] = np.tile(cells.columns[dated], len(cells))
+    long["value"] = cells.loc[:, dated].to_numpy().ravel()
+    return replace(sheet, cells=long, across=(), date="date")
 
 
 def pivoted(sheet: Sheet, pivot: str | None, given: Mapping[str, str]) -> Sheet:

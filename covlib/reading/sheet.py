@@ -1,4 +1,4 @@
-"""A table of text under its headers. No column has a meaning yet."""
+"""A table of text under its headers. No column but that of the dates has a meaning yet."""
 
 import re
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from covlib.reading.findings import Guess
 from covlib.reading.headers import header_key, says
 from covlib.text import listed, quoted
 
+NO_FILE = "the table"  # what a DataFrame is called
 _ROWS_NAMED = 10  # in a note on the rows that were left out
 
 
@@ -38,12 +39,21 @@ class Sheet:
         The headers that are dates.
     others
         The names of the workbook's other sheets.
+    name
+        The file's, or `NO_FILE`.
+    date
+        The header of the dates, once it has been found.
+    last_day
+        The last date of any region, up to which ``--absent zero`` fills.
     """
 
     cells: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     across: Sequence[str] = ()
     others: Sequence[str] = ()
+    name: str = NO_FILE
+    date: str = ""
+    last_day: pd.Timestamp | None = None
 
     def with_cells(self, cells: pd.DataFrame, *notes: str) -> "Sheet":
         """Make a sheet of other cells, with a list of notes of its own.
@@ -134,24 +144,24 @@ class Sheet:
             A column for each header, sorted by date.
         """
         wanted = list(dict.fromkeys(headers))
-        rows, days = self.dated_rows(date, wanted)
+        rows, days = replace(self, date=date).dated_rows(wanted, None, self.notes)
         numbers, notes = parse_numbers(rows[wanted], counts=counts)
         self.notes.extend(notes)
         return numbers.set_axis(days).sort_index(kind="stable")
 
     def dated_rows(
-        self, date: str, headers: list[str], dates: str | None = None
+        self, headers: list[str], order: str | None, notes: list[str]
     ) -> tuple[pd.DataFrame, pd.DatetimeIndex]:
-        """Find the rows that have a date. The others are named in `notes`.
+        """Find the rows that have a date.
 
         Parameters
         ----------
-        date
-            The header of the dates.
         headers
             Those of the numbers.
-        dates
-            The order of day, month and year, as for `parse_dates`.
+        order
+            That of day, month and year, as for `parse_dates`.
+        notes
+            A list, to which is added which rows were left out, and how the dates were read.
 
         Returns
         -------
@@ -160,10 +170,10 @@ class Sheet:
         days : pandas.DatetimeIndex
             Their dates.
         """
-        column, headers = self.cells[self.need(date)], list(map(self.need, headers))
+        column, headers = self.cells[self.need(self.date)], list(map(self.need, headers))
         texts = [text for text in column.unique() if any(map(str.isdigit, text))]
         if not texts:
-            raise InputError(f"Column {quoted(date)} holds no dates.")
+            raise InputError(f"Column {quoted(self.date)} holds no dates.")
         # "Total at 31 October" is no day, unless that is how the days are written.
         worded = set(filter(_starts_with_word, texts))
         dated = column.isin(set(texts) - worded if 2 * len(worded) < len(texts) else texts)
@@ -174,13 +184,13 @@ class Sheet:
         if skipped := list(self.cells.index[~dated]):
             rows = ", ".join(map(str, skipped[:_ROWS_NAMED]))
             rows += f", … ({len(skipped)} rows)" if skipped[_ROWS_NAMED:] else ""
-            note = f"Left out for want of a date in {quoted(date)}: row {rows}."
+            note = f"Left out for want of a date in {quoted(self.date)}: row {rows}."
             lost = self.cells[headers][~dated].map(is_number).any(axis=1)
             counts_lost = any(not says(text, "all") for text in column[~dated][lost].unique())
-            self.notes.append(Guess(note) if counts_lost else note)
+            notes.append(Guess(note) if counts_lost else note)
         if not dated.any():
             raise InputError(f"There are no numbers in {listed(headers)}.")
-        days = parse_dates(column[dated], dates, self.notes)
+        days = parse_dates(column[dated], order, notes)
         return self.cells[dated], pd.DatetimeIndex(days, name="date")
 
 

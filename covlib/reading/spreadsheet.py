@@ -1,11 +1,11 @@
 """Any CSV, TSV, xlsx or Parquet file, as people save it, or a DataFrame, as a `Sheet` of text."""
 
-import codecs
 import csv
 import io
 import os
 import warnings
 import zipfile
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -31,13 +31,9 @@ _BLOCK = 65_536  # bytes read at a time, so that an endless stream meets the lim
 _LONGEST_LINE = 200 * MAX_COLUMNS  # characters
 _FEWEST_ACROSS = 3  # dates in a row, for it to be a header
 _PARQUET_BATCH = 256  # rows unpacked between two looks at the limits
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"  # how such files begin
 _SAVE_AS = "Save the table as CSV or xlsx."
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -67,6 +63,9 @@ def read_sheet(
     """
     if isinstance(source, pd.DataFrame):
         return _from_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        kind = type(source).__name__
+        raise InputError(f"Give the counts as a file's path or a DataFrame, not as {kind}.")
     try:
         with Path(source).expanduser().open("rb") as file:
             blocks = iter(lambda: file.read(_BLOCK), b"")
@@ -74,21 +73,21 @@ def read_sheet(
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}.") from None
     limit(len(content), MAX_BYTES, "bytes")
-    if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(content, name, set(map(name_key, wanted)) - {""})
-    if content.startswith(b"PAR1") and b"\0" in content:
-        return _from_parquet(content)
+    if content.startswith(_ZIP) or (content.startswith(_PARQUET) and b"\0" in content):
+        return replace(_from_packed(content, name, wanted), name=Path(source).name)
     text, notes = _decode(content, encoding)
     notes += ["The file is no workbook, so --sheet has no effect."] if name else []
+    return replace(_from_rows(_csv_rows(text), notes), name=Path(source).name)
+
+
+def _csv_rows(text: str) -> Rows:
     delimiter = max(",;\t|", key=lambda mark: _likeness(text[:200_000], mark))
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        return _from_rows(_filled(reader), notes)
+        return _filled(reader)
     except csv.Error as error:
-        raise InputError(
-            f"The file is not valid CSV at line {reader.line_num} ({error}). "
-            "Look for a quotation mark that is never closed."
-        ) from None
+        fault = f"The file is not valid CSV at line {reader.line_num} ({error})."
+        raise InputError(f"{fault} Look for a quotation mark that is never closed.") from None
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -113,7 +112,7 @@ def limit(size: int, most: int, what: str) -> None:
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text of a file, and a note if its encoding had to be guessed."""
-    marked = [name for mark, name in _MARKS.items() if content.startswith(mark)]
+    marked = [name for name, marks in _MARKS.items() if content.startswith(marks)]
     # UTF-16 with no mark shows by a zero in every second byte of its Latin letters.
     even, odd = (content[start:400:2].count(0) for start in (0, 1))
     if not marked and max(even, odd) > 5 + 10 * min(even, odd):
@@ -126,9 +125,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
         except UnicodeError:
             continue
         if "\0" in text:
-            raise InputError(
-                f"The file is neither text nor an xlsx workbook nor Parquet. {_SAVE_AS}"
-            )
+            raise InputError(f"The file is neither text nor xlsx nor Parquet. {_SAVE_AS}")
         guessed = not encoding and not name.startswith("utf")
         note = f"The file is not UTF-8 and is read as {name}. If names look wrong, give --encoding."
         return text if text.isascii() else text.translate(_INVISIBLE), [note] if guessed else []
@@ -204,7 +201,6 @@ def _header_row(rows: list[list[str]]) -> tuple[int, list[str]]:
             if 2 * sum(map(is_spelt_date, following)) < len(across):
                 return place, across
             break
-    limit(max(map(len, rows)), MAX_COLUMNS, "columns")
     scores = list(map(_names, rows))
     if max(scores) < 2:
         raise InputError(
@@ -248,60 +244,60 @@ def _text(value: object) -> str:
     return "" if value is None else str(value).strip()
 
 
+def _from_packed(content: bytes, name: str | None, wanted: Iterable[str]) -> Sheet:
+    """A workbook or Parquet. If damaged, it fails anywhere in zipfile, zlib or its library."""
+    try:
+        if content.startswith(_PARQUET):
+            return _from_parquet(content)
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            return _from_workbook(content, name, set(map(name_key, wanted)) - {""})
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException:  # arro3's Rust code may panic, which is no Exception
+        fault = "The xlsx or Parquet file is damaged, or is of another kind."
+        raise InputError(f"{fault} {_SAVE_AS}") from None
+
+
 def _from_parquet(content: bytes) -> Sheet:
     """It is unpacked a little at a time, since a small file may hold a huge table."""
     from arro3.io import read_parquet
 
-    rows: list[tuple[str, ...]] = []
-    unpacked = 0
-    try:
-        batches = read_parquet(io.BytesIO(content), batch_size=_PARQUET_BATCH)
-        header = [name.strip() for name in batches.schema.names]
-        limit(len(header), MAX_COLUMNS, "columns")
-        for batch in batches:
-            unpacked += batch.nbytes
-            limit(unpacked, MAX_UNPACKED_BYTES, "bytes when unpacked")
-            limit(len(rows) + batch.num_rows, MAX_ROWS, "rows")
-            limit((len(rows) + batch.num_rows) * len(header), MAX_CELLS, "cells")
-            rows += zip(*(map(_text, column.to_pylist()) for column in batch.columns), strict=True)
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException:  # the library's Rust code may panic, which is no Exception
-        raise InputError(f"The Parquet file is damaged. {_SAVE_AS}") from None
-    if not rows:
-        raise InputError("The file has a header and no rows.")
-    table = pd.DataFrame(rows, range(1, len(rows) + 1), header, object)
-    return Sheet(table, across=_dates_across(header))
+    batches = read_parquet(io.BytesIO(content), batch_size=_PARQUET_BATCH)
+    header, unpacked = batches.schema.names, 0
+    limit(len(header), MAX_COLUMNS, "columns")
+    rows: list[tuple[object, ...]] = []
+    for batch in batches:
+        unpacked += batch.nbytes
+        limit(unpacked, MAX_UNPACKED_BYTES, "bytes when unpacked")
+        rows += zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        limit(len(rows), MAX_ROWS, "rows")
+        limit(len(rows) * len(header), MAX_CELLS, "cells")
+    return _from_frame(pd.DataFrame(rows, columns=header, dtype=object))
 
 
 def _from_workbook(content: bytes, name: str | None, wanted: set[str]) -> Sheet:
     """A formula gives the value that was saved with it."""
-    try:
-        # zipfile never unpacks more than a part declares, so the declared sizes can be trusted.
-        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        # A real sheet packs up to some thirty times; a small file that packs far better is bait.
-        most = min(MAX_UNPACKED_BYTES, 5_000_000 + 100 * len(content))
-        limit(sum(part.file_size for part in parts), most, "bytes when unpacked")
-        layout = [p for p in parts if p.filename.endswith(("styles.xml", "workbook.xml", ".rels"))]
-        limit(sum(part.file_size for part in layout), MAX_BYTES // 10, "bytes of formatting")
-        import openpyxl
+    import openpyxl
 
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # the size that a sheet states may be wrong
-            if not name:
-                chosen = max(sheets, key=lambda s: _merit(islice(s.values, 2 * _HEAD), wanted))
-            elif named := [s for s in book.worksheets if name_key(s.title) == name_key(name)]:
-                chosen = max(named, key=lambda sheet: sheet.title == name)
-            else:
-                raise unknown_name("sheet", str(name), book.sheetnames)
-            rows = _filled(map(_text, row) for row in chosen.values)
-    except InputError:
-        raise
-    except Exception:  # a damaged archive fails in zipfile, zlib, the XML parser or openpyxl
-        raise InputError(f"The file is damaged, or is not an xlsx workbook. {_SAVE_AS}") from None
+    # zipfile never unpacks more than a part declares, so the declared sizes can be trusted.
+    parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+    # A real sheet packs up to some thirty times; a small file that packs far better is bait.
+    most = min(MAX_UNPACKED_BYTES, 5_000_000 + 100 * len(content))
+    limit(sum(part.file_size for part in parts), most, "bytes when unpacked")
+    layout = [p for p in parts if p.filename.endswith(("styles.xml", "workbook.xml", ".rels"))]
+    limit(sum(part.file_size for part in layout), MAX_BYTES // 10, "bytes of formatting")
+
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # the size that a sheet states may be wrong
+    if not name:
+        chosen = max(sheets, key=lambda sheet: _merit(islice(sheet.values, 2 * _HEAD), wanted))
+    elif named := [sheet for sheet in book.worksheets if name_key(sheet.title) == name_key(name)]:
+        chosen = max(named, key=lambda sheet: sheet.title == name)
+    else:
+        raise unknown_name("sheet", str(name), book.sheetnames)
+    rows = _filled(map(_text, row) for row in chosen.values)
     others = [sheet.title for sheet in sheets if sheet is not chosen]
     note = f"Only sheet {quoted(chosen.title)} is read. --sheet reads another: {listed(others)}."
     return replace(_from_rows(rows, [note] if others and not name else []), others=others)

@@ -12,9 +12,6 @@ from covlib.reading.headers import ADMISSIONS, COUNTED, FLOWS, OCCUPANCY, RATIOS
 from covlib.reading.options import Options
 from covlib.text import quoted
 
-# In `reports`, each row has its date as the index, a column for each role, and these two:
-KEYS = ["published", "part"]
-
 
 def split(
     counts: pd.DataFrame, labels: pd.DataFrame, published: pd.Series, options: Options, log: Log
@@ -38,7 +35,7 @@ def split(
     counts, labels : pandas.DataFrame
         The newest rows up to ``--as-of``, and the columns that tell their parts apart.
     reports : pandas.DataFrame
-        All rows, for `Versions`.
+        All rows, for `Versions`: by date, with the columns "published" and "part" after the roles.
     """
     known = (published <= (options.known_by or published.max())).to_numpy()
     if not known.any():
@@ -62,7 +59,8 @@ def split(
     log.say("reading", "as_of", f"each date takes the newest of {published.nunique()} versions.")
     reports = counts.assign(published=published.to_numpy(), part=part)
     if options.sum:
-        reports = reports.groupby(["date", *KEYS]).sum(min_count=1).reset_index(KEYS)
+        keys = ["published", "part"]
+        reports = reports.groupby(["date", *keys]).sum(min_count=1).reset_index(keys)
     return counts.where(newest)[kept], labels[kept], reports
 
 
@@ -73,6 +71,8 @@ class Versions:
     ----------
     reports
         The rows of all versions.
+    roles
+        Those of its columns that are in use.
     options
         How the file is read, so that every version is read alike.
 
@@ -82,12 +82,12 @@ class Versions:
         The days of publication, in order.
     """
 
-    def __init__(self, reports: pd.DataFrame, options: Options) -> None:
-        order = [role for role in OCCUPANCY if role in reports]  # as `repairs.completed` has it
-        order += [role for role in reports.columns.drop(KEYS) if role not in order]
+    def __init__(self, reports: pd.DataFrame, roles: list[str], options: Options) -> None:
+        self._options = options
+        # In the order that `repairs.completed` gives them.
+        self._roles = [role for role in dict.fromkeys([*OCCUPANCY, *roles]) if role in roles]
         reports = reports.sort_values("published", kind="stable")
         self.dates = list(reports["published"].drop_duplicates())
-        self._options, self._roles = options, order
         self._published = reports["published"].to_numpy()
         self._counts, self._part = reports[self._roles].to_numpy(), reports["part"].to_numpy()
         self._day, days = reports.index.factorize(sort=True)
@@ -134,7 +134,7 @@ class Versions:
     def _needs_repairs(self, counts: np.ndarray, days: pd.DatetimeIndex) -> bool:
         """Whether `repairs` could do more to these counts than add them up."""
         options = self._options
-        asked = options.masks or options.spreads or options.removals or options.absent
+        asked = options.masks or options.steps or options.absent
         may_be_zero = np.array([role in (*FLOWS, *RATIOS) for role in self._roles])
         plain = ((counts > 0) | ((counts == 0) & may_be_zero)).all()
         steps = np.diff(days.values.astype("datetime64[D]")).astype(int)

@@ -2,9 +2,11 @@
 
 import argparse
 from collections.abc import Iterable
+from functools import partial
 
 from covlib.errors import InputError
 from covlib.reading.headers import ROLES
+from covlib.reading.options import CHOICES
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -15,53 +17,34 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     parser
         The command's. A flag that is not given is left None.
     """
-    add = parser.add_argument
+    add = parser.add_argument_group("how to read the file").add_argument
+    switch = partial(add, action="store_true", default=None)
+
+    def repeatable(flag: str, form: str, meaning: str, dest: str | None = None) -> None:
+        add(flag, action="append", dest=dest, metavar=form, help=f"{meaning}; may be repeated")
+
     add("--start", metavar="DATE", help="first day, such as 2020-09-01")
     add("--end", metavar="DATE", help="last day")
+    roles = ", ".join(ROLES)
+    repeatable("--column", "ROLE=HEADER", f"name the column of a role ({roles})", dest="columns")
+    repeatable("--mask", "DAYS", "leave out DATE, DATE..DATE or ROLE=DATE")
     add(
-        "--column",
-        action="append",
-        dest="columns",
-        metavar="ROLE=HEADER",
-        help=f"name the column of a role ({', '.join(ROLES)}); may be repeated",
+        "--dates", choices=CHOICES["dates"], help="how to read 01/02/2020; mmwr for the CDC's weeks"
     )
-    add(
-        "--mask",
-        action="append",
-        metavar="DAYS",
-        help="leave out DATE, DATE..DATE or ROLE=DATE; may be repeated",
-    )
-    orders = ("day-first", "month-first", "year-first", "mmwr")
-    add("--dates", choices=orders, help="how to read 01/02/2020, or that weeks are the CDC's")
-    add("--decimal", choices=("point", "comma"), help="how to read 1.234, if no row settles it")
-    add("--encoding", metavar="NAME", help="of a file that is not Unicode (cp1252)")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook (the first with dates)")
-    add(
-        "--where",
-        action="append",
-        metavar="HEADER=VALUE",
-        help="keep only those rows; may be repeated",
-    )
-    add(
-        "--pivot",
-        metavar="NAMES=VALUES",
-        help="make a column of each name in the column NAMES, from the counts in VALUES",
-    )
-    add("--sum", action="store_true", default=None, help="add up the rows that share a date")
-    add("--absent", choices=["zero"], help="read a day with no row, or no new count, as none")
-    add("--zeros", choices=["real"], help="a zero is a count, never a missing report")
+    add("--decimal", choices=CHOICES["decimal"], help="how to read 1.234, if no row settles it")
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode (default: cp1252)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the first with dates)")
+    repeatable("--where", "HEADER=VALUE", "keep only those rows")
+    pivot = "make a column of each name in the column NAMES, from the counts in VALUES"
+    add("--pivot", metavar="NAMES=VALUES", help=pivot)
+    switch("--sum", help="add up the rows that share a date")
+    add("--absent", choices=CHOICES["absent"], help="read a day with no row or no new count as 0")
+    add("--zeros", choices=CHOICES["zeros"], help="a zero is a count, never a missing report")
     add("--as-of", metavar="DATE", help="read a file of versions as it stood that day")
-    for flag, text in (
-        ("--tally", "count the rows of each date, for a list with a row a person"),
-        ("--week-starts", "a weekly row's date is its first day"),
-    ):
-        add(flag, action="store_true", default=None, help=text)
-    for flag, what in (
-        ("--spread", "share it among the earlier days"),
-        ("--remove", "take it out"),
-    ):
-        text = f"a dump in a running total: {what}; may be repeated"
-        add(flag, action="append", metavar="[ROLE=]DATE", help=text)
+    switch("--tally", help="count the rows of each date, for a list with a row a person")
+    switch("--week-starts", help="a weekly row's date is its first day")
+    repeatable("--spread", "[ROLE=]DATE", "share a dump in a running total among the earlier days")
+    repeatable("--remove", "[ROLE=]DATE", "take a dump out of a running total")
 
 
 def refuse_without_file(reading: Iterable[str], *of_bulletin: str) -> None:
