@@ -1,8 +1,7 @@
 """Fits of SIAT³HE drawn over their series."""
 
-import math
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -27,6 +26,7 @@ TITLES = {
 """What each series is called in figures and tables."""
 
 _STATE_TITLES = {"grave_at_home": "Gravely ill at home", "icu": "Intensive care"}
+_DOTS: dict[str, Any] = {"marker": "o", "linestyle": "", "color": style.INK, "ms": 2, "mew": 0.5}
 
 
 @style.applied()
@@ -87,22 +87,15 @@ def _panels(
     curves: Mapping[str, pd.DataFrame],
 ) -> Figure:
     """A panel for each of the columns `names`: dots if it was counted, and a line for each fit."""
-    rows = math.ceil(len(names) / 2)
-    figure, axes = style.chart(title, rows, 2, height=0.6 + 1.3 * rows, sharex=True)
-    for (name, heading), axis in zip(names.items(), axes.flat, strict=False):
+    days = pd.concat(curves.values()).index
+    figure, axes = style.date_panels(title, names.values(), days, columns=2, height=1.25)
+    for name, axis in zip(names, axes, strict=True):
         if name in counts:
             fill, label = ("none", "constructed") if name in constructed else ("full", "counted")
-            axis.plot(
-                counts[name], "o", color=style.INK, ms=2, mew=0.5, fillstyle=fill, label=label
-            )
+            axis.plot(counts[name], fillstyle=fill, label=label, **_DOTS)
         for place, (label, table) in enumerate(curves.items()):
-            dashes, colour = "--" if place else "-", style.nth_colour(place)
-            axis.plot(table[name], dashes, color=colour, label=label)
-        axis.set_title(heading)
+            axis.plot(table[name], "--" if place else "-", c=style.nth_colour(place), label=label)
         style.count_axis(axis)
-    style.date_axis(axis, ticks=4)
     figure.supylabel("Persons")
-    axes.flat[-1].set_xlabel(style.date_label(table.index))
-    entries = {line.get_label(): line for axis in figure.axes for line in axis.get_lines()}
-    figure.legend(handles=entries.values(), loc="outside lower center", ncols=4, columnspacing=1)
+    style.legend_below(figure, ncols=4, columnspacing=1, markerscale=1)
     return figure

@@ -27,6 +27,13 @@ _ISS_SERIES = {
 def load_bergamo(data: str) -> pd.DataFrame:
     """Load Bergamo's events a day from January to June 2020, and Lombardia's admissions.
 
+    The ISS files hold seven-day means, each dated a day before the middle of its week, so we move
+    them one day later. The four days before a file's first mean get its first week's growth,
+    carried back.
+
+    In the sample each series is Poisson noise around a wave from `fit_sample_waves`. These waves
+    do not come from the SIAT³HE model.
+
     Parameters
     ----------
     data : {"real", "sample"}

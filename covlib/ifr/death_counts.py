@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from numbers import Integral
 
 import numpy as np
@@ -62,28 +63,26 @@ def count_deaths(
     DeathCounts
         With the age classes in the table's order.
     """
-    classes, years, counts = _checked_rows(table)
+    rows = _checked_rows(table)
     if not isinstance(year, Integral):
         raise InputError(f"year must be a whole number, not {year!r}.")
     if baseline_years is None:
-        baseline_years = range(min(years), year)
+        baseline_years = range(min(each for _, each in rows), year)
     baseline = list(baseline_years) if isinstance(baseline_years, Iterable) else [baseline_years]
     if not baseline or year in baseline:
         raise InputError(f"The baseline needs at least one year, and cannot include {year}.")
-    ages = pd.Index(list(dict.fromkeys(classes)), object, name="age_class")
-    places = {key: place for place, key in enumerate(zip(classes, years, strict=True))}
-    for wanted in [year, *baseline]:
-        for age in ages:
-            if (age, wanted) not in places:
-                raise InputError(f"The row for age class {age!r} in {wanted!r} is missing.")
-    by_year = {each: counts[:, [places[age, each] for age in ages]] for each in [year, *baseline]}
+    ages = pd.Index(list(dict.fromkeys(age for age, _ in rows)), object, name="age_class")
+    for wanted, age in product([year, *baseline], ages):
+        if (age, wanted) not in rows:
+            raise InputError(f"The row for age class {age!r} in {wanted!r} is missing.")
+    by_year = {each: np.transpose([rows[age, each] for age in ages]) for each in [year, *baseline]}
     now = by_year.pop(year)
     past = np.sum(list(by_year.values()), axis=0)
     return DeathCounts(*(pd.Series(values, ages) for values in [*now, *past]))
 
 
-def _checked_rows(table: pd.DataFrame) -> tuple[list[object], list[int], np.ndarray]:
-    """Each row's age class and year, then the deaths stacked on the population."""
+def _checked_rows(table: pd.DataFrame) -> dict[tuple[object, int], tuple[float, float]]:
+    """The deaths and the population, by age class and year."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError(f"The deaths must be a DataFrame with rows of {', '.join(COLUMNS)}.")
     in_index = [name for name in COLUMNS if name in table.index.names and name not in table]
@@ -91,29 +90,21 @@ def _checked_rows(table: pd.DataFrame) -> tuple[list[object], list[int], np.ndar
     for name in COLUMNS:
         if list(given.columns).count(name) != 1:
             raise InputError(f"The table needs exactly one column {name!r}.")
-    year, deaths, population = (
-        pd.to_numeric(given[name], errors="coerce").to_numpy(float, na_value=np.nan)
-        for name in COLUMNS[1:]
-    )
-    classes = given["age_class"].tolist()
-    keys = pd.Index(list(zip(classes, year, strict=True)), tupleize_cols=False)
-
-    def outside(values: np.ndarray, low: float, high: float) -> np.ndarray:
-        return ~((low <= values) & (values <= high))
-
-    # The upper limits only keep out infinities and slips that would overflow later.
-    problems = {
-        "the age class is blank": given["age_class"].isna().to_numpy(),
-        "that is not a year": outside(year, 1, 9999) | (year != year.round()),
-        "deaths must be a number, 0 or more, not '{deaths}'": outside(deaths, 0, 1e12),
-        "population must be a number, 1 or more, not '{population}'": outside(population, 1, 1e12),
-        "{deaths} deaths are more than the population of {population}": deaths > population,
-        "an earlier row has the same age class and year": keys.duplicated(),
-    }
-    for problem, found in problems.items():
-        if found.any():
-            place = found.argmax()
-            row = {name: given[name].iloc[place] for name in COLUMNS}
-            message = "Row {label} (age class '{age_class}', year {year}): " + problem + "."
-            raise InputError(message.format(label=given.index[place], **row))
-    return classes, year.astype(int).tolist(), np.array([deaths, population])
+    numbers = [pd.to_numeric(given[name], errors="coerce").astype(float) for name in COLUMNS[1:]]
+    rows: dict[tuple[object, int], tuple[float, float]] = {}
+    for age, year, deaths, people in zip(given["age_class"], *numbers, strict=True):
+        # The upper limits only keep out infinities and slips that would overflow later.
+        problems = {
+            "the age class is blank": pd.isna(age),
+            "that is not a year": not (1 <= year <= 9999 and year.is_integer()),
+            "deaths must be a number, 0 or more, not '{deaths}'": not 0 <= deaths <= 1e12,
+            "population must be a number, 1 or more, not '{population}'": not 1 <= people <= 1e12,
+            "{deaths} deaths are more than the population of {population}": deaths > people,
+            "an earlier row has the same age class and year": (age, year) in rows,
+        }
+        if found := [problem for problem, is_there in problems.items() if is_there]:
+            row = given[COLUMNS].astype(object).iloc[len(rows)]  # as the user wrote it
+            where = f"Row {row.name} (age class '{age}', year {row['year']})"
+            raise InputError(f"{where}: {found[0].format(**row)}.")
+        rows[age, int(year)] = deaths, people
+    return rows

@@ -13,6 +13,7 @@ from covlib.dates import Day, as_day
 from covlib.errors import InputError
 from covlib.files import PROJECT
 from covlib.ifr.posterior import IfrEstimate, estimate_ifr
+from covlib.ifr.serosurvey import true_attack_rates
 
 PERIOD = ("2020-02-20", "2020-04-15")
 """The first and last day of the deaths that the paper counts."""
@@ -31,6 +32,9 @@ _SAMPLE_COVERAGE = 0.95  # as in the real release
 
 def weekly_deaths(region: str, data: str) -> pd.DataFrame:
     """Give a region's deaths from all causes by week, from 2015 to 2020.
+
+    In the sample every region gets Italy's fitted risks by age, one made-up age structure and one
+    wave of its own fitted size, with Poisson noise. Nobody ages.
 
     Parameters
     ----------
@@ -170,17 +174,6 @@ def covered_by_year(region: str, data: str) -> pd.Series:
         The people covered by the weekly deaths, by age class and year.
     """
     return _of_region(_yearly_population(data), region)
-
-
-def true_attack_rates() -> pd.Series:
-    """Give the truth behind the simulated deaths and the simulated survey.
-
-    Returns
-    -------
-    pandas.Series
-        The share of each region that is infected over the paper's period.
-    """
-    return pd.read_csv(PROJECT / "data" / "estimates" / "ifr_regions.csv", index_col=0)["theta"]
 
 
 @cache

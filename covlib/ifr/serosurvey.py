@@ -5,7 +5,7 @@ import pandas as pd
 
 from covlib.datasets.areas import istat_region, istat_regions, published_areas, region_name
 from covlib.datasets.sources import fetch
-from covlib.ifr.mortality import true_attack_rates
+from covlib.files import PROJECT
 
 _SPELLINGS = {
     "Bolzano": "P.A. Bolzano",
@@ -18,6 +18,9 @@ _SAMPLE_TESTED = 3000  # people in each area
 
 def load_serosurvey(data: str) -> pd.DataFrame:
     """Give the share of each region's people who had antibodies in the summer of 2020.
+
+    The sample's survey tests 3,000 simulated people an area, so it agrees with the IFR model,
+    which the real one does not.
 
     Parameters
     ----------
@@ -37,6 +40,17 @@ def load_serosurvey(data: str) -> pd.DataFrame:
         weighted = areas.loc[people.index].mul(people / people.sum(), axis="index")
         rows[region] = [weighted["prevalence"].sum(), np.linalg.norm(weighted["error"])]
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="region"), areas.columns)
+
+
+def true_attack_rates() -> pd.Series:
+    """Give the truth behind the simulated deaths and the simulated survey.
+
+    Returns
+    -------
+    pandas.Series
+        The share of each region that is infected over the paper's period.
+    """
+    return pd.read_csv(PROJECT / "data" / "estimates" / "ifr_regions.csv", index_col=0)["theta"]
 
 
 def _observed() -> pd.DataFrame:

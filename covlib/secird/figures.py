@@ -1,8 +1,7 @@
 """Figures of a moving-window fit, and of its what-ifs."""
 
-import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
@@ -139,12 +138,12 @@ def series_figure(
     matplotlib.figure.Figure
         Its `axes` are in the order of `SERIES_TITLES`.
     """
-    figure, axes = _panels(title, SERIES_TITLES.values(), observed.index, columns=2, height=1.8)
+    figure, axes = style.date_panels(title, SERIES_TITLES.values(), observed.index, 2, height=1.8)
     for name, axis in zip(SERIES_TITLES, axes, strict=True):
         draw_series(axis, name, observed, curves)
         style.shade_lockdown(axis)
     figure.supylabel("People")
-    _add_key(axes[0])
+    style.legend_below(figure)
     return figure
 
 
@@ -175,7 +174,7 @@ def rt_figure(
         shading: dict[str, Any] = {"color": style.nth_colour(index), "alpha": 0.25, "linewidth": 0}
         axis.fill_between(band.index, band["low"], band["high"], label=label, **shading)
     if bands:
-        _add_key(axis)
+        style.legend_below(figure)
     draw_rt(axis, {textwrap.fill(label, _LABEL_CHARACTERS): rt for label, rt in curves.items()})
     dates = next(iter(curves.values())).index
     axis.set(xlabel=style.date_label(dates), ylabel=RT_LABEL, ylim=(0, None))
@@ -211,26 +210,30 @@ def areas_figure(
     """
     first_area = next(iter(curves.values()))
     dates = next(iter(first_area.values())).index
-    figure, axes = _panels(title, curves, dates, sharey=reported is None, layout="none")
+    figure, axes = style.date_panels(title, curves, dates, layout="none")
+    # All the lines come first. Each change of a limit would rescale every panel's shared dates.
     for name, axis in zip(curves, axes, strict=True):
-        if reported is None:
-            draw_rt(axis, curves[name], lockdown=False)
-            axis.set(ylim=(0, _HIGHEST_RT), yticks=[1, 3, 5])
-        else:
+        if reported is not None:
             axis.plot(reported[name], ".", color=style.INK, ms=1.2, label="reported", zorder=3)
-            draw_models(axis, curves[name])
+        draw_models(axis, curves[name])
+        style.shade_lockdown(axis)
+    for axis in axes:
+        if reported is None:
+            axis.axhline(1, color=style.INK)
+            axis.set(ylim=(0, _HIGHEST_RT), yticks=[1, 3, 5])
+            axis.tick_params(labelleft=axis in axes[::3])  # the first column
+        else:
             axis.set_ylim(bottom=0)
             axis.locator_params("y", nbins=2)
             axis.yaxis.set_major_formatter(EngFormatter(sep=""))  # 20k, for want of room
         plt.setp(axis.lines, linewidth=1.1)
-        style.shade_lockdown(axis)
     figure.supylabel(label, x=0.005)
 
     # Fixed margins: finding them for so many panels would take longer than all the fits.
     inch = 1 / figure.get_figheight()
     below_title = 1 - (0.3 + 0.2 * figure.get_suptitle().count("\n")) * inch
     figure.texts[0].set_y(1 - 0.05 * inch)
-    _add_key(axes[0], loc="upper left", bbox_to_anchor=(0, below_title + 0.1 * inch))
+    style.legend_below(figure, loc="upper left", bbox_to_anchor=(0, below_title + 0.1 * inch))
     figure.subplots_adjust(0.12, 0.65 * inch, 0.985, below_title - 0.62 * inch, 0.36, 0.45)
     return figure
 
@@ -255,7 +258,7 @@ def summary_figure(
     matplotlib.figure.Figure
     """
     names = [*SERIES_TITLES.values(), ""]
-    figure, (*counts, bottom) = _panels(title, names, rt.index, columns=2, height=1.9)
+    figure, (*counts, bottom) = style.date_panels(title, names, rt.index, columns=2, height=1.9)
     for name, axis in zip(SERIES_TITLES, counts, strict=True):
         draw_series(axis, name, observed, {"model": trajectory})
         axis.set(xlabel="", ylabel="People")
@@ -264,7 +267,7 @@ def summary_figure(
     in_lockdown = rt.index[0] < LOCKDOWN[1] and rt.index[-1] > LOCKDOWN[0]
     draw_rt(bottom, {"model": rt}, lockdown=in_lockdown)
     bottom.set(ylabel="Reproduction number", ylim=(0, None))
-    _add_key(counts[0])
+    style.legend_below(figure)
     return figure
 
 
@@ -284,7 +287,8 @@ def regions_figure(tables: Mapping[str, pd.DataFrame], title: str) -> Figure:
     matplotlib.figure.Figure
     """
     every_rt = pd.concat(tables.values())["rt"]
-    figure, axes = _panels(title, tables, every_rt.index, min(len(tables), 3), 1.3, sharey=True)
+    columns = min(len(tables), 3)
+    figure, axes = style.date_panels(title, tables, every_rt.index, columns, 1.3, sharey=True)
     for table, axis in zip(tables.values(), axes, strict=True):
         draw_rt(axis, {"model": table["rt"]}, lockdown=False)
     # The highest hundredth may leave the frame, or one wild day would flatten every panel.
@@ -309,7 +313,7 @@ def what_if_figure(runs: Mapping[str, pd.DataFrame], title: str) -> Figure:
     matplotlib.figure.Figure
     """
     headings = {name: SERIES_TITLES[name] for name in ("ward", "icu", "dead")}
-    figure, axes = _panels(title, headings.values(), runs["baseline"].index, 1, height=1.6)
+    figure, axes = style.date_panels(title, headings.values(), runs["baseline"].index, 1, 1.6)
     for name, axis in zip(headings, axes, strict=True):
         draw_models(axis, {label: run[name] for label, run in runs.items()})
         axis.set(ylabel="People", ylim=(0, None))
@@ -366,33 +370,3 @@ def scenario_explorer(
         baseline_label,
         InPageModel(idle.model, idle.seed, daily, rules, sums, idle.lead),
     )
-
-
-def _panels(
-    title: str,
-    headings: Iterable[str],
-    dates: pd.Index,
-    columns: int = 3,
-    height: float = 1.0,
-    **options: Any,
-) -> tuple[Figure, list[Axes]]:
-    """A chart with a panel for each heading, `height` inches a row, on one axis of dates."""
-    names = list(headings)
-    rows = math.ceil(len(names) / columns)
-    figure, _ = style.chart(title, rows, columns, height * rows + 0.9, sharex=True, **options)
-    for spare in figure.axes[len(names) :]:
-        spare.remove()
-    axes = list(figure.axes)
-    for name, axis in zip(names, axes, strict=True):
-        axis.set_title(name, size=9.5, parse_math=False)
-    for lowest in axes[-columns:]:
-        lowest.tick_params(labelbottom=True)
-        lowest.set_xlabel(style.date_label(dates))
-    style.date_axis(axes[0], ticks=7 if columns == 1 else 4)
-    return figure, axes
-
-
-def _add_key(axis: Axes, loc: Any = "outside lower center", **options: Any) -> None:
-    """Name what one panel holds, for a figure whose panels are too small for labels."""
-    handles, labels = axis.get_legend_handles_labels()
-    axis.figure.legend(handles, labels, loc=loc, ncols=2, markerscale=2, **options)

@@ -75,10 +75,8 @@ def with_testing(
     found = np.minimum(undetected * pace * days_of_growth, (undetected - floor).clip(min=0))
     # The Capacity model has the state for the newly found already; plain SECIRD must gain it.
     model = fit.model if "newly_found" in fit.model.parameter_names else TESTING
-    values = model.parameter_array({**fit.parameters, "newly_found": found})
-    parameters = pd.DataFrame(values, steps, model.parameter_names)
-    seed = pd.Series(model.state_array(fit.seed), model.state_names)  # a new state starts empty
-    return replace(fit, model=model, seed=seed, parameters=parameters)
+    seed = fit.seed.reindex(model.state_names, fill_value=0.0)  # a new state starts empty
+    return replace(fit, model=model, seed=seed, parameters=fit.parameters.assign(newly_found=found))
 
 
 def perturb(fit: WindowFit, draws: int = 100, spread: float = 0.1, seed: int = 0) -> Floats:

@@ -545,10 +545,10 @@ def _daily(observed: pd.DataFrame, model: Model) -> pd.DataFrame:
         raise InputError(f"The table lacks the column {missing[0]!r}.")
     if not (isinstance(observed.index, pd.DatetimeIndex) and observed.index.is_unique):
         raise InputError("The table must be indexed by date, with each date once.")
-    if observed.index.freq != "D":  # a bootstrap comes here thousands of times
-        observed = observed.sort_index().asfreq("D")
-    if observed.columns.tolist() != list(model.series):
+    if observed.columns.tolist() != list(model.series):  # a bootstrap comes here thousands of times
         observed = observed[list(model.series)]
+    if observed.index.freqstr != "D":
+        observed = observed.sort_index().asfreq("D")
     return observed.rename_axis("date")
 
 

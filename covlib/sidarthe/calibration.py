@@ -135,7 +135,7 @@ class Problem:
                     "The breaks must be in order and inside the data, but "
                     f"{earlier:%Y-%m-%d} is not before {later:%Y-%m-%d}."
                 )
-        data = observed[FITTED_SERIES].to_numpy(float)
+        data = np.ascontiguousarray(observed[FITTED_SERIES], float)  # a fifth quicker in a search
         peak = data.max(axis=0)
         daily = self.days.equals(pd.date_range(self.days[0], self.days[-1]))
         if not (daily and np.all(peak > 0)):

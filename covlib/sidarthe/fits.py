@@ -66,7 +66,7 @@ def basic_reproduction(parameters: Floats) -> Floats:
     ndarray
         R0, without that axis.
     """
-    return _r0_formula()(*np.moveaxis(parameters, -1, 0))
+    return _r0_formula()(*np.transpose(parameters)).T
 
 
 @cache
@@ -117,13 +117,12 @@ class Fits(Result):
         """The fitted series, a line a fit."""
         from covlib.views import style
 
+        headings = {"active": "Active cases", "icu": "In intensive care", "dead": "Dead"}
         with style.applied():
-            titles = {"active": "Active cases", "icu": "In intensive care", "dead": "Dead"}
-            figure, axes = style.small_multiples(titles.values(), 1, width=style.CHART_WIDTH)
-            for name, axis in zip(titles, axes.values(), strict=True):
+            figure, axes = style.date_panels("SIDARTHE fits", headings.values(), self.days, 1, 1.3)
+            for name, axis in zip(headings, axes, strict=True):
                 axis.plot(self.series(name), linewidth=0.8)
                 style.count_axis(axis)
-            figure.supxlabel(style.date_label(self.days))
             figure.supylabel("Persons")
         return figure
 

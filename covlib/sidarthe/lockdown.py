@@ -22,6 +22,7 @@ _WINTER_DAYS = 182  # from 1 October to 1 April
 _SUMMER_MONTHS = (6, 7, 8, 9)  # the paper's policies rest
 _DAYS_TO_CLOSE, _DAYS_TO_REOPEN = 3, 7  # in a row beyond the threshold, as in the paper
 _COUNTED = SIDARTHE.series_matrix(["icu", "dead", "cases", "susceptible"]).T.copy()
+_IS_CONTAGION = np.isin(SIDARTHE.parameter_names, CONTAGION)
 _Name = TypeVar("_Name")
 
 
@@ -152,9 +153,8 @@ def regimes(parameters: Floats) -> tuple[Floats, Floats, Floats]:
         two intervals before the lockdown, and a closed day that of the full lockdown's last two.
     """
     summer = parameters[..., -1, :]
-    varies = np.isin(SIDARTHE.parameter_names, CONTAGION)
-    winter = np.where(varies, parameters[..., 0:2, :].mean(axis=-2), summer)
-    closed = np.where(varies, parameters[..., 4:6, :].mean(axis=-2), summer)
+    winter = np.where(_IS_CONTAGION, parameters[..., 0:2, :].mean(axis=-2), summer)
+    closed = np.where(_IS_CONTAGION, parameters[..., 4:6, :].mean(axis=-2), summer)
     return summer, winter, closed
 
 
