@@ -1,13 +1,13 @@
-from .eight_series import SYMBOLS as SYMBOLS
 from .eight_series import read_eight_series as read_eight_series
-from .figures import TITLES as TITLES
 from .figures import compartment_figure as compartment_figure
 from .figures import series_figure as series_figure
 from .inputs import POPULATION as POPULATION
 from .inputs import fit_sample_waves as fit_sample_waves
 from .inputs import load_bergamo as load_bergamo
+from .model import MEASURES as MEASURES
 from .model import SIAT3HE as SIAT3HE
-from .periods import MEASURES as MEASURES
+from .model import SYMBOLS as SYMBOLS
+from .model import TITLES as TITLES
 from .periods import VARYING as VARYING
 from .periods import Outbreak as Outbreak
 from .periods import Study as Study

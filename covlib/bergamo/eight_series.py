@@ -5,20 +5,10 @@ import re
 
 import pandas as pd
 
+from covlib.bergamo.model import MEASURES, SYMBOLS
 from covlib.errors import InputError
 from covlib.reading.spreadsheet import read_sheet
 
-SYMBOLS = {
-    "infections": "Iin",
-    "onsets": "Ain",
-    "admissions": "Td1in",
-    "ward": "Td1",
-    "icu_admissions": "Td2in",
-    "icu": "Td2",
-    "deaths": "Ein",
-    "home_oxygen": "Tn",
-}
-"""Each series and the paper's symbol for it, which serves as a header too."""
 _OPTIONAL = ("infections", "onsets")  # they can be rebuilt from admissions
 _FEWEST_DAYS, _MOST_DAYS = 21, 366  # enough to show a wave's shape, and too few for several
 _PLAIN_FORM = "Write dates as 2020-03-31, and numbers as 1234 or 1234.56."
@@ -75,8 +65,7 @@ def _check(name: str, counts: pd.Series) -> None:
         )
     if name != "deaths" and counts.min() < 0:  # excess deaths can be negative
         raise InputError(f"The series {name!r} is negative on {counts.idxmin():%Y-%m-%d}.")
-    is_flow = name not in ("ward", "icu", "home_oxygen")
-    if is_flow and counts.is_monotonic_increasing and counts.nunique() > 2:
+    if MEASURES[name].daily and counts.is_monotonic_increasing and counts.nunique() > 2:
         raise InputError(
             f"The series {name!r} never falls, so it looks like a running total. "
             "Give each day's new count."

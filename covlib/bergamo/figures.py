@@ -6,24 +6,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from covlib.bergamo.model import SIAT3HE
+from covlib.bergamo.model import SIAT3HE, TITLES
 from covlib.views import style
 
 if TYPE_CHECKING:
     from covlib.bergamo.periods import Outbreak
-
-TITLES = {
-    "infections": "Infections, later admitted",
-    "onsets": "Onsets, later admitted",
-    "admissions": "Admissions a day",
-    "ward": "On a ward",
-    "icu_admissions": "Into intensive care a day",
-    "icu": "In intensive care",
-    "deaths": "Deaths a day",
-    "home_deaths": "Deaths at home a day",
-    "home_oxygen": "On oxygen at home",
-}
-"""What each series is called in figures and tables."""
 
 _STATE_TITLES = {"grave_at_home": "Gravely ill at home", "icu": "Intensive care"}
 _DOTS: dict[str, Any] = {"marker": "o", "linestyle": "", "color": style.INK, "ms": 2, "mew": 0.5}

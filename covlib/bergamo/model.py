@@ -1,9 +1,9 @@
-"""The SIAT³HE model of Polver et al. (2021), doi:10.1016/j.ifacol.2021.10.266.
+"""The SIAT³HE model of Polver et al. (2021), doi:10.1016/j.ifacol.2021.10.266, and its series.
 
 The flows are the paper's equation 2, in persons. It prints no rates and no bounds: these are ours.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from covlib.engine.model import Flow, Model, Parameter, State
 
@@ -78,3 +78,37 @@ COUNTING_SIAT3HE = replace(
     states=(*_STATES, *map(State, _COUNTED_FLOWS)),
     flows=(*_FLOWS, *(Flow(None, name, flow.rate) for name, flow in _COUNTED_FLOWS.items())),
 )
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How a series enters the objective: the model's `state` that it counts, and its `weight`."""
+
+    state: str
+    weight: float = 1.0
+    daily: bool = True  # the state's increase in a day, not its level
+    scaled: bool = False  # only proportional to the model's, by a factor that is fitted
+
+
+# Each series' symbol in the paper, its title, and how it is measured.
+_SERIES = {
+    "infections": ("Iin", "Infections, later admitted", Measure("infections", 0.25, scaled=True)),
+    "onsets": ("Ain", "Onsets, later admitted", Measure("onsets", 0.25, scaled=True)),
+    "admissions": ("Td1in", "Admissions a day", Measure("admissions")),
+    "ward": ("Td1", "On a ward", Measure("ward", daily=False)),
+    "icu_admissions": ("Td2in", "Into intensive care a day", Measure("icu_admissions")),
+    "icu": ("Td2", "In intensive care", Measure("icu", daily=False)),
+    "deaths": ("Ein", "Deaths a day", Measure("dead")),
+    "home_oxygen": (
+        "Tn",
+        "On oxygen at home",
+        Measure("grave_at_home", 0.5, daily=False, scaled=True),
+    ),
+    "home_deaths": ("", "Deaths at home a day", Measure("home_deaths", 0.5)),
+}
+MEASURES = {name: measure for name, (_, _, measure) in _SERIES.items()}
+"""The paper's eight series with its weights, then our public substitute for the last of them."""
+SYMBOLS = {name: symbol for name, (symbol, _, _) in _SERIES.items() if symbol}
+"""Each of the paper's series and its symbol there, which serves as a header too."""
+TITLES = {name: title for name, (_, title, _) in _SERIES.items()}
+"""What each series is called in figures and tables."""

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
-from covlib.bergamo.model import CAPPED_RATES, COUNTING_SIAT3HE, SIAT3HE
+from covlib.bergamo.model import CAPPED_RATES, COUNTING_SIAT3HE, MEASURES, SIAT3HE, Measure
 from covlib.dates import spell
 from covlib.engine import ranges
 from covlib.engine.model import Floats
@@ -33,30 +33,6 @@ VARYING = {
     "all": RATES,
 }  # fmt: skip
 """Three choices of the rates that change between periods. The paper does not name its own."""
-
-
-@dataclass(frozen=True)
-class Measure:
-    """How a series enters the objective: the model's `state` that it counts, and its `weight`."""
-
-    state: str
-    weight: float = 1.0
-    daily: bool = True  # the state's increase in a day, not its level
-    scaled: bool = False  # only proportional to the model's, by a factor that is fitted
-
-
-MEASURES = {
-    "infections": Measure("infections", 0.25, scaled=True),
-    "onsets": Measure("onsets", 0.25, scaled=True),
-    "admissions": Measure("admissions"),
-    "ward": Measure("ward", daily=False),
-    "icu_admissions": Measure("icu_admissions"),
-    "icu": Measure("icu", daily=False),
-    "deaths": Measure("dead"),
-    "home_oxygen": Measure("grave_at_home", 0.5, daily=False, scaled=True),
-    "home_deaths": Measure("home_deaths", 0.5),
-}
-"""The paper's eight series with its weights, then our public substitute for the last of them."""
 
 _PLACE = {name: place for place, name in enumerate(COUNTING_SIAT3HE.state_names)}
 _CAPPED = [RATES.index(name) for name in CAPPED_RATES]

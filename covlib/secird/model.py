@@ -11,24 +11,6 @@ ASYMPTOMATIC_SHARE = 0.4
 INCUBATION_DAYS = 5.2
 """The mean time from infection to symptoms, as the paper assumes it."""
 
-WINDOW_PARAMETERS = (
-    "transmission",
-    "icu_death_rate",
-    "hospital_share",
-    "icu_share",
-    "icu_death_share",
-)
-"""The paper's behavioural parameters, which are fitted again in every window."""
-FROZEN_PARAMETERS = (
-    "onset_rate",
-    "home_recovery_rate",
-    "ward_recovery_rate",
-    "admission_rate",
-    "icu_transfer_rate",
-    "icu_recovery_rate",
-)
-"""The paper's physiological parameters, fitted to the first days and then frozen."""
-
 # fmt: off
 # Name, symbol, meaning, whether it counts as infected in Rt, and place in the diagram.
 _STATES = (
@@ -122,6 +104,11 @@ _FLOWS = (
     Flow("icu_dying", "deceased", "icu_death_rate * icu_dying"),
 )
 # fmt: on
+
+WINDOW_PARAMETERS = tuple(each.name for each in _PARAMETERS if each.source == _WINDOW)
+"""The paper's five behavioural parameters, which are fitted again in every window."""
+FROZEN_PARAMETERS = tuple(each.name for each in _PARAMETERS if each.source == _FIRST)
+"""The paper's six physiological parameters, fitted to the first days and then frozen."""
 
 SECIRD = Model(
     "SECIRD",

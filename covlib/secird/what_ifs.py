@@ -48,16 +48,10 @@ class WhatIf(Result):
     @property
     def summary(self) -> pd.DataFrame:
         """The peaks of hospital and intensive care, and the deaths since the first day."""
-        table = pd.DataFrame(
-            {
-                name: {
-                    "peak_hospital": (run["ward"] + run["icu"]).max(),
-                    "peak_icu": run["icu"].max(),
-                    "deaths": run["dead"].iloc[-1] - self.baseline.seed["deceased"],
-                }
-                for name, run in self._runs.items()
-            }
-        )
+        table = pd.DataFrame(index=["peak_hospital", "peak_icu", "deaths"])
+        for name, run in self._runs.items():
+            deaths = run["dead"].iloc[-1] - self.baseline.seed["deceased"]
+            table[name] = [(run["ward"] + run["icu"]).max(), run["icu"].max(), deaths]
         return table.assign(reduction_pct=100 * (1 - table["scenario"] / table["baseline"]))
 
     def plot(self) -> "Figure":

@@ -364,8 +364,7 @@ def fit_secird(
     >>> bool(fit.rt["2020-03-01"] > 1 > fit.rt["2020-05-01"])
     True
     """
-    _check_fixed(fixed)
-    return fit_windows(observed, fit_opening(observed, area, fixed=fixed), window)
+    return _opening_then_windows(SECIRD, observed, area, window, fixed)
 
 
 def fit_cases(
@@ -394,9 +393,7 @@ def fit_cases(
     WindowFit
         Its `trajectory` has the usual four series, and its `detected` follows the cases.
     """
-    _check_fixed(fixed)
-    opening = fit_opening(observed, area, fixed=fixed, model=seen_as_cases(SECIRD))
-    return replace(fit_windows(observed, opening, window), model=SECIRD)
+    return _opening_then_windows(seen_as_cases(SECIRD), observed, area, window, fixed)
 
 
 @cache
@@ -511,9 +508,9 @@ def first_below_one(rt: pd.Series, run: int = 7) -> pd.Timestamp:
     pandas.Timestamp
         The first of those days, or NaT if there is no such run.
     """
-    days_below = (rt < 1).rolling(run).sum().shift(1 - run)  # of the `run` that start on each day
-    lasting = days_below == run
-    return lasting.idxmax() if lasting.any() else pd.NaT
+    below = np.append(rt.to_numpy() < 1, False)  # never empty, which NumPy would refuse
+    last_days = np.flatnonzero(np.convolve(below, np.ones(run)) == run)  # of each such run
+    return rt.index[last_days[0] - run + 1] if len(last_days) else pd.NaT
 
 
 def check_undetected(undetected: float, asymptomatic: float = ASYMPTOMATIC_SHARE) -> None:
@@ -552,12 +549,18 @@ def _daily(observed: pd.DataFrame, model: Model) -> pd.DataFrame:
     return observed.rename_axis("date")
 
 
-def _check_fixed(fixed: Mapping[str, float] | None) -> None:
+def _opening_then_windows(
+    model: Model, observed: pd.DataFrame, area: Area, window: int, fixed: Mapping[str, float] | None
+) -> WindowFit:
+    """The series of `model` are fitted, and the result shows SECIRD's own."""
     for name in fixed or ():
         if name in WINDOW_PARAMETERS:
             raise InputError(f"{name!r} cannot be fixed: it is refitted in every window.")
         if name in ("population", "undetected"):
             raise InputError(f"{name!r} cannot be fixed: it is taken from the area.")
+    daily = _daily(observed, model)
+    opening = fit_opening(daily, area, fixed=fixed, model=model)
+    return replace(fit_windows(daily, opening, window), model=SECIRD)
 
 
 def _check_assumptions(values: pd.Series, area: Area) -> None:

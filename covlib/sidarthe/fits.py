@@ -197,9 +197,8 @@ class Fits(Result):
         seed[0] = POPULATION - seed.sum()
         states = integrate(SIDARTHE, seed, self.parameters, 1.0, [0] * longest)
         gaps = np.log(total(states, *INFECTED) / total(self.initial, *INFECTED)[:, None])
-        days = np.full(len(self), np.nan)
-        for fit in np.flatnonzero((gaps >= 0).any(axis=1)):
-            day = int(np.argmax(gaps[fit] >= 0))
-            # Growth is exponential, so interpolate the logarithm within the day.
-            days[fit] = np.interp(0, gaps[fit, day - 1 : day + 1], [day - 1, day]) if day else 0
-        return pd.Series(days)
+        day = (gaps >= 0).argmax(axis=1)  # the first with enough infected, or 0 if there is none
+        before, after = (gaps[np.arange(len(self)), each] for each in (day - 1, day))
+        # Growth is exponential, so interpolate the logarithm within the day.
+        crossing = day - after / (after - before)
+        return pd.Series(np.select([gaps[:, 0] >= 0, day > 0], [0, crossing], np.nan))

@@ -13,13 +13,6 @@ UNDETECTED = ("undetected_mild", "undetected_ill")
 """The infected states that no bulletin counts."""
 EVER_INFECTED = (*INFECTED, "healed_detected", "healed_undetected", "deceased")
 """Every state but the susceptible."""
-CONTAGION = (
-    "contagion_undetected_mild",
-    "contagion_undetected_ill",
-    "contagion_detected_mild",
-    "contagion_detected_ill",
-)
-"""The four rates that seasons and lockdowns change."""
 # In the calibration each key equals its value.
 TIED = {
     "contagion_detected_ill": "contagion_detected_mild",
@@ -86,6 +79,10 @@ _FORCE = Definition(
 )
 # fmt: on
 
+CONTAGION = tuple(each.name for each in _PARAMETERS if each.name.startswith("contagion_"))
+"""The four rates that seasons and lockdowns change."""
+
+# From, to, and the rate for each person there.
 _MOVES = (
     ("susceptible", "undetected_mild", "force"),
     ("undetected_mild", "detected_mild", "detection_mild"),
