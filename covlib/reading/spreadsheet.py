@@ -5,7 +5,7 @@ import io
 import os
 import warnings
 import zipfile
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -33,6 +33,8 @@ _FEWEST_ACROSS = 3  # dates in a row, for it to be a header
 _PARQUET_BATCH = 256  # rows unpacked between two looks at the limits
 _MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# Python keeps a byte that it cannot decode as U+DC00 plus its value. It is read as Windows-1252.
+_STRAYS = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"  # how such files begin
 _SAVE_AS = "Save the table as CSV or xlsx."
 
@@ -112,24 +114,35 @@ def limit(size: int, most: int, what: str) -> None:
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """The text of a file, and a note if its encoding had to be guessed."""
-    marked = [name for name, marks in _MARKS.items() if content.startswith(marks)]
+    name, doubt = (encoding, "") if encoding else _encoding_of(content)
+    try:
+        text = content.decode(name, "surrogateescape" if doubt else "strict").rstrip("\0")
+    except LookupError:
+        raise InputError(f"Unknown encoding {name!r}. Try utf-8 or cp1250.") from None
+    except UnicodeError:
+        raise InputError(f"The file is not valid {name} text. {_SAVE_AS}") from None
+    if "\0" in text:
+        raise InputError(f"The file is neither text nor xlsx nor Parquet. {_SAVE_AS}")
+    notes = [f"{doubt} If names look wrong, give --encoding."] if doubt else []
+    return text if text.isascii() else text.translate(_INVISIBLE | _STRAYS), notes
+
+
+def _encoding_of(content: bytes) -> tuple[str, str]:
+    """The likeliest encoding, and what to tell the user if it is only a guess."""
+    if marked := [name for name, marks in _MARKS.items() if content.startswith(marks)]:
+        return marked[0], ""
     # UTF-16 with no mark shows by a zero in every second byte of its Latin letters.
     even, odd = (content[start:400:2].count(0) for start in (0, 1))
-    if not marked and max(even, odd) > 5 + 10 * min(even, odd):
-        marked = ["utf-16-le" if odd > even else "utf-16-be"]
-    for name in [encoding] if encoding else marked[:1] or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(name).rstrip("\0")
-        except LookupError:
-            raise InputError(f"Unknown encoding {name!r}. Try utf-8 or cp1250.") from None
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            raise InputError(f"The file is neither text nor xlsx nor Parquet. {_SAVE_AS}")
-        guessed = not encoding and not name.startswith("utf")
-        note = f"The file is not UTF-8 and is read as {name}. If names look wrong, give --encoding."
-        return text if text.isascii() else text.translate(_INVISIBLE), [note] if guessed else []
-    raise InputError(f"The file is not valid {name} text. {_SAVE_AS}")
+    if max(even, odd) > 5 + 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be", ""
+    valid = content.decode("utf-8", "ignore")
+    if not (strays := len(content) - len(valid.encode())):
+        return "utf-8", ""
+    # The bytes of another encoding seldom make a letter of UTF-8 by chance.
+    accented = len(valid) - len(valid.encode("ascii", "ignore"))
+    if accented >= strays or content.startswith(BOM_UTF8):
+        return "utf-8", "The file is UTF-8 but for some bytes, which are read as cp1252."
+    return "cp1252", "The file is not UTF-8 and is read as cp1252."
 
 
 def _likeness(start: str, delimiter: str) -> tuple[int, int]:

@@ -302,3 +302,19 @@ def test_a_gap_in_daily_deaths_is_not_zero_unless_the_next_report_holds_it():
     on_weekdays = complete.cumsum()[days.day_of_week < 5]
     dead, gaps = read(on_weekdays.diff().fillna(on_weekdays))
     assert (dead.iloc[-1], gaps) == (on_weekdays.iloc[-1], [])
+
+
+@pytest.mark.parametrize(
+    ("encodings", "note"),
+    [
+        (["utf-8", "utf-8", "cp1252"], "UTF-8 but for some bytes"),
+        (["utf-8-sig", "cp1252", "cp1252"], "UTF-8 but for some bytes"),
+        (["cp1252", "cp1252", "cp1252"], "not UTF-8"),
+    ],
+)
+def test_a_row_in_another_encoding_garbles_no_name(tmp_path, encodings, note):
+    lines = [f"2020-03-0{day},Liège–Œuf,5\n" for day in (1, 2, 3)]
+    lines[0] = f"date,region,icu\n{lines[0]}"
+    (file := tmp_path / "pasted.csv").write_bytes(b"".join(map(str.encode, lines, encodings)))
+    counts = read_counts(file)
+    assert (counts.name, len(counts.table)) == ("Liège–Œuf", 3) and note in counts.notes[0]
