@@ -202,7 +202,8 @@ def _from_rows(rows: Rows, notes: list[str]) -> Sheet:
         raise InputError("The file has a header and no rows.")
     if repeats := len(rows) - place - 1 - len(body):
         notes.append(f"The header stands again among the rows ({repeats}×) and is passed over.")
-    if across:  # such a table often leaves its corner empty
+    # A table often leaves its corner empty, with the dates beside it or below.
+    if across or (not header[0] and is_spelt_date(next(iter(body.values()))[0])):
         header = [name or f"column {number}" for number, name in enumerate(header, 1)]
     return Sheet(pd.DataFrame(list(body.values()), list(body), header, object), notes, across)
 

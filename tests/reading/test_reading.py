@@ -318,3 +318,9 @@ def test_a_row_in_another_encoding_garbles_no_name(tmp_path, encodings, note):
     (file := tmp_path / "pasted.csv").write_bytes(b"".join(map(str.encode, lines, encodings)))
     counts = read_counts(file)
     assert (counts.name, len(counts.table)) == ("Liège–Œuf", 3) and note in counts.notes[0]
+
+
+def test_dates_need_no_header(saved):
+    table = wave().rename_axis(None)
+    read = read_counts(saved(table.to_csv())).table
+    pd.testing.assert_frame_equal(read, wave(), check_freq=False)
