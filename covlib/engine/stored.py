@@ -5,14 +5,17 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from covlib.engine.model import Model
 from covlib.files import cache_folder
+
+if TYPE_CHECKING:
+    from covlib.engine.model import Model
 
 _GENERATOR = sorted(Path(__file__).parent.glob("*.py"))
 
 
-def stored(model: Model, kind: str, generate: Callable[[], bytes]) -> bytes:
+def stored(model: "Model", kind: str, generate: Callable[[], bytes]) -> bytes:
     """What `generate` gave for these equations, this `kind` and this text of the generator.
 
     A file begins with the hash of the rest, so a damaged one is generated again and never run.
