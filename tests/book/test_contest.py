@@ -123,6 +123,5 @@ def test_secird_cannot_reach_the_traced_generation_time(contest):
         lambda points: contest["generation_time"](task, points)[:, None] / 10,
         contest["best"]["SECIRD"].point,
         *contest["limits_of"](task),
-        batched=True,
     )
     assert contest["generation_time"](task, shortest.point[None])[0] > contest["TRACED_DAYS"]
