@@ -22,7 +22,7 @@ from covlib.secird.variants import CAPACITY
 def main(region="Lombardia"):
     observed = load_bulletin(region, CAPACITY_END)
     problem = observed, paper_area(region), bed_limits(paper_beds(region), observed.index)
-    fit_capacity(*problem, starts=2)  # compiles
+    fit_capacity(*problem, {"isolation_leak": 0}, starts=2)  # compiles, and keeps another opening
     began = time.process_time()
     fit = fit_capacity(*problem)
     print(f"{region}" + ", SIMULATED data" * observed.attrs["simulated"])

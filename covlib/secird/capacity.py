@@ -101,7 +101,7 @@ def fit_capacity(
     if key not in _OPENINGS:
         _OPENINGS[key] = fit_opening(observed, area, opening_end, held, model)
     fit = fit_windows(observed, _OPENINGS[key], given=limits, starts=starts, hold=hold)
-    return replace(fit, model=CAPACITY)
+    return replace(fit, model=CAPACITY, seed=fit.seed.copy())
 
 
 def with_beds(fit: WindowFit, ward: float, icu: float) -> WindowFit:

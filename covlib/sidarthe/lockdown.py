@@ -211,9 +211,9 @@ def project(
         rates = np.where(closed[day, ..., None], lockdown, summer + weight * (winter - summer))
         state = integrate(SIDARTHE, state, rates[..., None, :])[..., -1, :]
         counts[day + 1] = state @ _COUNTED
-        rise = counts[day + 1] - counts[day]
+        _, _, more_cases, more_susceptible = (counts[day + 1] - counts[day]).transpose(2, 0, 1)
         # New infections are the fall in the susceptible.
-        new_cases = np.where(sees_all, -rise[..., 3], rise[..., 2])
+        new_cases = np.where(sees_all, -more_susceptible, more_cases)
         days_above = (days_above + 1) * (new_cases > close_above)
         days_below = (days_below + 1) * (new_cases < reopen_below)
     tables = [*np.moveaxis(counts[:-1, ..., :3], -1, 0), closed]
