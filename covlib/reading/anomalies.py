@@ -17,6 +17,7 @@ INCOMPLETE = 0.7  # of the expected rise. From the first day below it, days are 
 
 _WEEK = 7
 _FEW = 5  # persons: such counts may be zero, or fall, by chance
+_SLIPS = 2  # numbers with decimals that a column of persons may have by a slip of the hand
 _AROUND = "15D"  # a week on either side, so that every weekday is seen
 
 # A dump or a jump must be large both in ratio and in persons.
@@ -27,7 +28,7 @@ _LASTING_SHARE, _LASTING_REPORTS = 0.6, 5  # how much of a jump must stay, and f
 # New counts or a running total? A total is corrected downwards only now and then.
 _OFTEN, _SELDOM = 1 / 6, 0.1  # share of its moves that are falls
 _FAR, _SLIGHT, _TINY = 0.25, 0.05, 0.01  # a fall, as a share of the level
-_FEWEST_FALLS, _FEWEST_MOVES = 3, 8
+_FEWEST_FALLS, _FEWEST_MOVES = 3, 8  # fewer could be corrections, or a rise by chance
 _STALLED_SHARE, _STALLED_WEEKS = 1 / 3, 4  # beds would have emptied after so long with less growth
 _RISING_WEEKS = 26  # no wave grows for so long
 _LONGEST_WEEKLY_RISE = 20  # weekly new counts may rise for months; daily ones dip within a week
@@ -127,7 +128,7 @@ def has_decimals(series: pd.Series) -> bool:
         Whether more than two different values are not whole.
     """
     values = series.dropna().to_numpy()
-    return len(np.unique(values[values % 1 > 0])) > 2
+    return len(np.unique(values[values % 1 > 0])) > _SLIPS
 
 
 def looks_daily(series: pd.Series) -> bool:
@@ -283,9 +284,11 @@ def empty_reports(levels: pd.DataFrame) -> pd.DataFrame:
     # More people can leave between two reports that are further apart.
     large = last.ge(2 * _FEW * days_apart(levels.index) ** 0.5, axis="index")
     usual = last.diff().abs().where(counted).rolling(_WEEK, min_periods=CHANCE_DATES + 1).max()
+    # With too few counts to know the usual change, only a large level or a row of zeros tells.
     plain = (last >= _PLAINLY_NOT_EMPTY) | zero.mul(nobody, axis="index")
     steady = (last > 2 * usual) | (usual.isna() & plain)
     sudden = zero & ~zero.shift(fill_value=False) & large & steady
+    # Each sudden zero is carried forward, until a count ends the run.
     until_next_count = sudden.astype(float).where(sudden | counted).ffill() == 1
     blank_row = (zero & until_next_count).any(axis="columns") & nobody
     return zero & (until_next_count | last.notna().mul(blank_row, axis="index"))

@@ -193,7 +193,7 @@ def _spell_periods(texts: list[str], header: str, mmwr: bool) -> tuple[list[str]
                 return ends, note
             return ends, Guess(f"{note} If it holds weeks, head it 'week'.")
         if any(match[0].isdigit() and int(match[1]) <= 2012 for match in found):
-            return texts, ""  # 200314 may as well be 14 March 2020
+            return texts, ""  # up to 201231, six digits may as well be a day of 2019 or 2020
     note = "Read as ISO weeks, to Sunday. For US weeks, give --dates mmwr."
     return [f"{year}-W{week:02}" for year, week in numbers], note
 
@@ -255,7 +255,7 @@ def parse_numbers(
     settled = sure.pop() if len(sure) == 1 else None  # by the columns that only one mark reads
     numbers, notes = {}, list[str]()
     for header, found in readings.items():
-        mark: str | None = next(iter(found))
+        mark: str | None = next(iter(found))  # the only one that fits, unless both do
         if len(found) > 1 and found["point"] != found["comma"]:
             example = next(text for text, n in found["point"].items() if n != found["comma"][text])
             mark = _likelier_mark(table, header, found, example, settled) if counts else settled

@@ -141,7 +141,9 @@ def read_regions(
     index = _opened(source, options)
     wanted = [regions] if isinstance(regions, str) else list(regions or ())
     everything = "all" in map(str.lower, wanted)
-    asked = [r for name in wanted for r in (index.names() if name.lower() == "all" else [name])]
+    asked: list[str] = []
+    for region in wanted:
+        asked += index.names() if region.lower() == "all" else [region]
     jobs: dict[str, Callable[[], Counts]] = {}
     for region in asked or [""]:
         name, place, rows = index.select(region, options.sum, alone=not everything)

@@ -24,6 +24,8 @@ CHOICES = {
 class Options:
     """The keywords of `read_counts`, which explains them, and what follows from them.
 
+    A new keyword goes here, into `read_counts`, and as a flag into ``commands/shared/reading.py``.
+
     Attributes
     ----------
     given : dict

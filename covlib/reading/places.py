@@ -58,6 +58,7 @@ class RegionIndex:
         sample = cells.sample(min(_ROWS_SAMPLED, len(cells)), random_state=0)
         seen = {h: set(sample[h].tolist()) for h in sheet.labels} if header is None else {}
         placed = [h for h in seen if says(h, "place") or all(map(_in_italy, seen[h]))]
+        # The headers of the columns that hold places, names and not codes of places, and any words.
         self._of_places = list(dict.fromkeys(filter(None, [self.header, *placed])))
         self._of_names = [h for h in placed if not all(map(_is_code, seen[h]))]
         self._of_words = [h for h in seen if any(text[:1].isalpha() for text in seen[h])]

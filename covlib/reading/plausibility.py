@@ -24,7 +24,7 @@ def wrong_year(days: pd.DatetimeIndex, rows: pd.Index, log: Log) -> None:
     """
     if days.is_monotonic_increasing or days.is_monotonic_decreasing:
         return
-    for order in (1, -1):
+    for order in (1, -1):  # the file may run forwards or backwards
         dated = pd.Series(days, rows).iloc[::order]
         wrong = (dated.cummax() - dated).dt.days > _NEARLY_A_YEAR
         mended = dated.mask(wrong, dated + pd.DateOffset(years=1))

@@ -56,6 +56,7 @@ def assign_roles(sheet: Sheet, given: Pairs = ()) -> dict[str, str]:
     given = given_roles(given)[0]
     roles = {role: sheet.need(header) for role, header in given.items() if header}
     roles["date"] = date_header(sheet, given)
+    # The roles that are not looked for by their usual headers.
     overruled = {"region", "date", *given} | with_rivals(roles)
     if "icu" not in given and not sheet.find(*KNOWN["icu"]):
         overruled -= {"ward", "hospital"} - set(given)  # the two together give intensive care
@@ -166,6 +167,7 @@ def settle_ambiguous(counts: pd.DataFrame, given: Iterable[str], log: Log) -> di
     unclear = [role for role in bare if role in DAILY_OF and DAILY_OF[role] not in log.headers]
     kinds = {role: anomalies.total_or_new(counts[role]) for role in unclear}
     clear = [role for role in counts if role in (*FLOWS, *DAILY_OF) and role not in unclear]
+    # The kinds of the other bare columns or, if none can tell, of those with a clear header.
     beside = set(filter(None, kinds.values())) or {"new" if r in FLOWS else "total" for r in clear}
     changed = {}
     for role in unclear:

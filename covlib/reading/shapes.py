@@ -81,7 +81,7 @@ def with_dates_down(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
     # A column headed "date" or "week" is a part only if it holds small numbers.
     parts = {part: h for part, h in parts.items() if part == "year" or _is_short(cells[part])}
     usual = sheet.find(given["date"]) if given.get("date") else sheet.find(*KNOWN["date"])
-    if usual not in (None, *parts.values()):
+    if usual not in (None, *parts.values()):  # whole dates stand beside the parts
         return sheet
     if {"month", "day"} <= set(parts):
         used, date = ["year", "month", "day"], cells["month"] + "-" + cells["day"]

@@ -19,6 +19,7 @@ from covlib.reading.cells import BLANKS, is_date, is_number, is_spelt_date
 from covlib.reading.sheet import Sheet
 from covlib.text import listed, name_key, quoted
 
+# The limits leave room for years of daily rows by region, and keep a file from filling the memory.
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 100_000_000  # of an xlsx or Parquet file
 MAX_ROWS = 500_000
@@ -26,6 +27,8 @@ MAX_COLUMNS = 1_000  # besides dates that run across
 MAX_DATES_ACROSS = 10_000
 MAX_CELLS = 10_000_000
 
+_MOST_PACKING = 100  # times. A real sheet packs up to some thirty, and an archive bomb far more
+_SMALL_PARTS = 5_000_000  # bytes, unpacked, that openpyxl loads at ease, however well they pack
 _HEAD = 50  # rows among which the header must stand
 _BLOCK = 65_536  # bytes read at a time, so that an endless stream meets the limit too
 _LONGEST_LINE = 200 * MAX_COLUMNS  # characters
@@ -295,11 +298,10 @@ def _from_workbook(content: bytes, name: str | None, wanted: set[str]) -> Sheet:
 
     # zipfile never unpacks more than a part declares, so the declared sizes can be trusted.
     parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    # A real sheet packs up to some thirty times; a small file that packs far better is bait.
-    most = min(MAX_UNPACKED_BYTES, 5_000_000 + 100 * len(content))
+    most = min(MAX_UNPACKED_BYTES, _SMALL_PARTS + _MOST_PACKING * len(content))
     limit(sum(part.file_size for part in parts), most, "bytes when unpacked")
     layout = [p for p in parts if p.filename.endswith(("styles.xml", "workbook.xml", ".rels"))]
-    limit(sum(part.file_size for part in layout), MAX_BYTES // 10, "bytes of formatting")
+    limit(sum(part.file_size for part in layout), _SMALL_PARTS, "bytes of formatting")
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]

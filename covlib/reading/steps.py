@@ -193,10 +193,12 @@ def _kinds_checked(counts: pd.DataFrame, options: Options, log: Log) -> pd.DataF
     plausibility.disagreements(counts, log)
     counts = counts[[role for role in counts if TOTAL_OF.get(role) not in counts]]
     plausibility.not_persons(counts, log)
+    # An extra is a column that a fit does without, and that the user did not name.
     extras = {*ADMISSIONS, *BESIDE}
     if {"home", "active"} & set(counts):
         extras |= {"cases", "new_cases"}
     extras = extras - set(options.given) if set(counts) - extras else set()
+    # New counts are added up later, and findings about their total name the same header.
     log.headers |= {TOTAL_OF[role]: log.headers[role] for role in TOTAL_OF if role in counts}
     for role, column in counts.items():
         if wrong := plausibility.wrong_kind(role, column, log.headers[role]):

@@ -52,9 +52,11 @@ def split(
     in_version = pd.MultiIndex.from_arrays([counts.index, day_number])
     labels = labels[parts.telling_apart(counts.set_axis(in_version), labels)]
     part = parts.numbered(labels)
+    # Cell by cell: the day on which it was published, and the last such day of its date and part.
     reported_on = counts.notna().mul(day_number, axis="index").where(counts.notna())
     latest = reported_on.groupby([counts.index, part]).transform("max")
     newest = reported_on.to_numpy() == latest.to_numpy()
+    # A date that is blank in every version keeps its rows.
     kept = newest.any(axis=1) | latest.isna().to_numpy().all(axis=1)
     log.say("reading", "as_of", f"each date takes the newest of {published.nunique()} versions.")
     reports = counts.assign(published=published.to_numpy(), part=part)

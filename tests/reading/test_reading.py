@@ -324,3 +324,23 @@ def test_dates_need_no_header(saved):
     table = wave().rename_axis(None)
     read = read_counts(saved(table.to_csv())).table
     pd.testing.assert_frame_equal(read, wave(), check_freq=False)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"dates": "day first"}, "Did you mean 'day-first'"),
+        ({"decimal": "."}, "Choose from: point, comma"),
+        ({"absent": "0"}, "Choose from: zero"),
+        ({"columns": "dead=icu,ward=icu"}, "given two roles"),
+        ({"start": "2022-01-01"}, "The table runs from 2020-09-01 to 2020-12-29"),
+    ],
+)
+def test_a_keyword_that_cannot_apply_gets_its_cause(options, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(wave(), **options)
+
+
+def test_counts_come_as_a_path_or_a_frame():
+    with pytest.raises(InputError, match="not as Series"):
+        read_counts(wave()["dead"])
