@@ -10,10 +10,12 @@ from covlib.files import writing_to
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments on `parser`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the mirror to write or complete")
 
 
 def run(folder: Path) -> None:
+    """Copy to `folder` each pinned file that it lacks. If one fails, the others stay."""
     pinned = sources()
     with writing_to(folder) as ready:  # the licences ask that the credit goes with the files
         credits = (

@@ -12,6 +12,7 @@ from covlib.publishing.tables import write_csv
 
 
 def write_estimates(destination: Path) -> None:
+    """Write the scorecard's two tables, and all that the chapters passed to `Chapter.store`."""
     results = run_chapters({name: {} for name in chapter_names()}, choose_data("real").data)
     with writing_to(destination) as scratch:
         for name in ("claims", "author_checks"):

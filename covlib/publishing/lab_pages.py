@@ -7,7 +7,7 @@ from pathlib import Path
 
 from covlib.files import PROJECT
 from covlib.publishing import glossary
-from covlib.publishing.notebooks import chapter_names, read_notebook
+from covlib.publishing.notebooks import chapter_names, read_notebook, title
 from covlib.publishing.templating import macros
 from covlib.publishing.wording import heading_anchor
 
@@ -58,7 +58,6 @@ def _with_target(heading: re.Match[str]) -> str:
 
 def _title(chapter: str) -> str:
     try:
-        first = read_notebook(chapter).cells[0].source
-    except (ValueError, IndexError):  # Lab is where a broken notebook gets mended
+        return title(read_notebook(chapter)) or chapter
+    except ValueError:  # Lab is where a broken notebook gets mended
         return chapter
-    return first.partition("\n")[0][2:] if first.startswith("# ") else chapter

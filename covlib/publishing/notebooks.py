@@ -67,6 +67,23 @@ def tags(cell: NotebookNode) -> list[str]:
     return list(cell.metadata.get("tags", ()))
 
 
+def title(notebook: NotebookNode) -> str:
+    """Read a chapter's title.
+
+    Parameters
+    ----------
+    notebook
+        The chapter.
+
+    Returns
+    -------
+    str
+        The heading with which its first cell opens, in Markdown. Empty if there is none.
+    """
+    first_line = notebook.cells[0].source.partition("\n")[0] if notebook.cells else ""
+    return first_line.removeprefix("# ") if first_line.startswith("# ") else ""
+
+
 def defaults(notebook: NotebookNode) -> dict[str, Any]:
     """Read a chapter's parameters without running it.
 

@@ -1,7 +1,6 @@
 """One chapter as a single HTML file that needs nothing else."""
 
 import importlib.metadata
-import re
 import shutil
 import sys
 from collections.abc import Mapping
@@ -16,7 +15,7 @@ from covlib.datasets.sources import choose_data, files_of
 from covlib.errors import InputError
 from covlib.files import PROJECT, Run, writing_to
 from covlib.publishing.cell_html import cell_html
-from covlib.publishing.notebooks import checked_parameters, is_report, read_notebook
+from covlib.publishing.notebooks import checked_parameters, is_report, read_notebook, title
 from covlib.publishing.outputs import static_text
 from covlib.publishing.page_cells import as_report, for_download, for_reading
 from covlib.publishing.runner import run_chapters
@@ -97,15 +96,13 @@ def standalone_html(notebook: NotebookNode) -> str:
     -------
     str
     """
-    body = "\n".join(map(cell_html, for_reading(notebook).cells))
-    heading = re.search(r"<h1>(.*?)</h1>", body)
     mathjax = importlib.metadata.distribution("sphinx-mathjax-offline").locate_file(_MATHJAX)
     sheet = static_text("book.css", "explorer.css")
     return render(
         "page.html",
-        title=heading[1] if heading else "covlib",
+        title=title(notebook) or "covlib",
         style=sheet + HtmlFormatter().get_style_defs(".highlight"),
-        body=body,
+        body="\n".join(map(cell_html, for_reading(notebook).cells)),
         scripts=static_text("explorer.js", "book.js", "tips.js"),
         mathjax=Path(str(mathjax)).read_text(encoding="utf-8").replace("</script", r"<\/script"),
     )

@@ -1,4 +1,4 @@
-"""What the scorecard shows. Its markup is in templates/claims.html and templates/tables.md."""
+"""What the scorecard shows. Its markup is in templates/claims.html and templates/scorecard.md."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -45,7 +45,7 @@ def scorecard_values(
     papers = headline.groupby(headline["chapter"].map({**titles, **_PAPERS}), sort=False)
     counts = pd.crosstab(claims["chapter"], claims["verdict"])
     counts = counts.reindex(chapters, columns=VERDICTS, fill_value=0)
-    tables = macros("tables.md")
+    tables = macros("scorecard.md")
     return {
         "claim_count": len(claims),
         "repeat_count": int((claims["repeats"] == "yes").sum()),

@@ -12,10 +12,10 @@ import pandas as pd
 from covlib.datasets.sources import sources
 from covlib.files import PROJECT
 from covlib.publishing.manual import api_reference, column_table, parameter_table
+from covlib.publishing.notebooks import title
 from covlib.publishing.scorecard import scorecard_values
 from covlib.publishing.tables import unguarded
 from covlib.publishing.templating import macros
-from covlib.views.markdown import markdown_table
 
 _LIBRARIES = (
     "covlib", "numpy", "scipy", "pandas", "numba", "sympy", "matplotlib", "papermill",
@@ -44,7 +44,7 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         name: nbformat.read(folder / f"{name}.ipynb", as_version=4)
         for name, folder in results.items()
     }
-    titles = {name: book.cells[0].source.split("\n")[0][2:] for name, book in notebooks.items()}
+    titles = {name: title(book) for name, book in notebooks.items()}
     findings = {}
     for name, folder in results.items():
         table = (stored if simulated else folder / "estimates") / f"{name}_findings.csv"
@@ -52,21 +52,15 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
             rows = pd.read_csv(table, dtype=str, keep_default_na=False)
             findings[name] = dict(rows.map(unguarded).itertuples(index=False))
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    versions = {"Python": platform.python_version(), **versions}
-    tables = macros("tables.md")
+    written = macros("summary.md")
     return {
         **findings,
         **scorecard_values(claims, checks, titles),
-        "provenance": (
-            "This copy of the book was built on simulated data, so the results on this page are "
-            "not from its chapters. They are stored from a run on the real data."
-            if simulated
-            else "The results on this page come from running the chapters on the real data."
-        ),
+        "provenance": written.provenance(simulated),
         "api": api_reference(),
         "parameters": {name: parameter_table(book) for name, book in notebooks.items()},
         "columns": {name: column_table(folder) for name, folder in results.items()},
-        "data_sources": tables.sources(sources().values()),
-        "versions": markdown_table(["Software", "Version"], versions.items()),
-        "run_times": tables.run_times(notebooks, titles),
+        "data_sources": written.sources(sources().values()),
+        "versions": written.versions(platform.python_version(), versions),
+        "run_times": written.run_times(notebooks, titles),
     }
