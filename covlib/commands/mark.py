@@ -28,8 +28,12 @@ _COLUMNS = ["file", "chapter", "right", "out_of", "wrong", "unanswered", "note"]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments on `parser`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the notebooks; their code is RUN")
-    parser.add_argument("--out", type=Path, default="results", help="where to write (%(default)s)")
-    parser.add_argument("--seconds", type=int, default=300, help="for one cell (%(default)s)")
+    parser.add_argument(
+        "--out", type=Path, default="results", help="where to write (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--seconds", type=int, default=300, help="the limit for one cell (default: %(default)s)"
+    )
 
 
 def run(folder: Path, out: Path, seconds: int) -> None:

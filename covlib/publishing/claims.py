@@ -27,23 +27,58 @@ _JUDGED = (
 
 @dataclass(frozen=True)
 class Claim:
-    """One entry of `data/published/claims/CHAPTER.toml`. A date's tolerance is in days."""
+    """One entry of `data/published/claims/CHAPTER.toml`.
+
+    Attributes
+    ----------
+    text : str
+        The claim, in one plain sentence.
+    source : str
+        Where the authors make it.
+    published : float or datetime.date
+        Their value. For a claim made in words, the pass mark that we chose.
+    reason : str
+        Why the tolerance is what it is, or why the claim cannot be tested.
+    tolerance : float
+        How far a value may miss the published one and still agree. For a date, in days.
+    rule : {"within", "at least", "at most"}
+        Whether a value can miss on both sides, only by being too low, or only by being too high.
+    testable : bool
+        False if it needs data or details that are not public.
+    words : str
+        Shown as the published value, where the paper gives words and no number.
+    section : str
+        The heading under which the chapter shows it.
+    unit : str
+        Such as "%", "days" or "deaths".
+    headline : bool
+        Whether it is one of the few that its paper is cited for.
+    label : str
+        A few words that name it in the scorecard's picture.
+    step : float
+        Our values are printed to a multiple of this, or to four digits if it is 0.
+    check : bool
+        Marks no claim, but a match with a file that the authors stored. It faces no alternative,
+        and goes to `author_checks.csv`.
+    own_method : bool
+        True if we lack the paper's data or method, so that nothing can be said to repeat.
+    """
 
     text: str
     source: str
     published: Value
-    reason: str  # for the tolerance, or why the claim cannot be tested
+    reason: str
     tolerance: float = 0
-    rule: str = "within"  # or "at least", "at most"
+    rule: str = "within"
     testable: bool = True
-    words: str = ""  # shown as the published value where the paper gives words, not a number
-    section: str = ""  # the heading under which the chapter shows it
-    unit: str = ""  # such as "%", "days" or "deaths"
-    headline: bool = False  # one of the few that its paper is cited for
-    label: str = ""  # a few words for the scorecard's picture
-    step: float = 0  # our values are printed to a multiple of this; 0: to four digits
-    check: bool = False  # no claim, but a match with a file that the authors stored
-    own_method: bool = False  # we lack the paper's data or method, so nothing can "repeat"
+    words: str = ""
+    section: str = ""
+    unit: str = ""
+    headline: bool = False
+    label: str = ""
+    step: float = 0
+    check: bool = False
+    own_method: bool = False
 
     @property
     def condition(self) -> str:

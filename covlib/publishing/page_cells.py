@@ -3,7 +3,7 @@
 import copy
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from nbformat import NotebookNode, from_dict
 from nbformat.v4 import new_code_cell, new_markdown_cell
@@ -25,7 +25,9 @@ _FRAMES = {
     "hint": '<details class="hint-fold"><summary>Hint</summary>',
     "solution": '<details class="solution-fold"><summary>Solution</summary>',
 }
+# A fence is matched whole, so that a comment in its code is not taken for a heading.
 _HEADING_OR_FENCE = re.compile(r"^```.*?^```|^(#{1,6} [^\n]*)", re.MULTILINE | re.DOTALL)
+_IMPORT = re.compile(r"^(import|from) ", re.MULTILINE)
 _LINK_IN_BOOK = re.compile(r"(?<!\\)\[([^\[\]]+)\]\([\w/.]+\.(?:md|ipynb)(?:#[\w-]*)?\)")
 _WORDS_A_MINUTE, _WORDS_A_LINE_OF_CODE, _WORDS_A_RESULT = 220, 5, 70
 
@@ -142,8 +144,7 @@ def _split_opening(cells: Cells) -> tuple[Cells, Cells, Cells]:
     if not (cells and cells[0].cell_type == "markdown" and cells[0].source.startswith("# ")):
         return [], [], cells
     title, _, story = cells[0].source.partition("\n")
-    story_cells = [new_markdown_cell(story.strip())] if story.strip() else []
-    return [new_markdown_cell(title)], story_cells, cells[1:]
+    return _prose(title), _prose(story), cells[1:]
 
 
 def _take_lead(cells: Cells) -> tuple[Cells, Cells]:
@@ -164,9 +165,7 @@ def _take_lead(cells: Cells) -> tuple[Cells, Cells]:
 def _with_setup_tagged(cells: Cells) -> Iterator[NotebookNode]:
     """The parameters and the first cell of imports share a fold. What they show stays out of it."""
     code = (cell for cell in cells if cell.cell_type == "code")
-    imports = next(
-        (cell for cell in code if re.search(r"^(import|from) ", cell.source, re.M)), None
-    )
+    imports = next((cell for cell in code if _IMPORT.search(cell.source)), None)
     for cell in cells:
         yield cell
         if "injected-parameters" in tags(cell):
@@ -236,11 +235,16 @@ def split_at_headings(cell: NotebookNode) -> Cells:
         return [cell]
     pieces, start = [], 0
     for found in _HEADING_OR_FENCE.finditer(cell.source):
-        if found[1]:
-            pieces += [(cell.source[start : found.start()], tags(cell)), (found[1], ["heading"])]
+        if heading := found[1]:
+            pieces += _prose(cell.source[start : found.start()], tags(cell))
+            pieces += _prose(heading, ["heading"])
             start = found.end()
-    pieces.append((cell.source[start:], tags(cell)))
-    return [new_markdown_cell(t.strip(), metadata={"tags": m}) for t, m in pieces if t.strip()]
+    return pieces + _prose(cell.source[start:], tags(cell))
+
+
+def _prose(text: str, marked: Sequence[str] = ()) -> Cells:
+    """A cell of Markdown with these tags, or none for a blank text."""
+    return [new_markdown_cell(text.strip(), metadata={"tags": [*marked]})] if text.strip() else []
 
 
 def _reading_time(cells: Cells) -> NotebookNode:

@@ -64,7 +64,8 @@ def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
         results = run_chapters({name: {} for name in chapter_names()}, origin.data)
         write_csv(all_claims(results), ready / "claims.csv")
         stamp = _stamp(results)
-        is_current = _written(site) - _files(site) == {stamp}  # and no file is missing
+        # Of an intact site's manifest, only the stamp names no file.
+        is_current = _written(site) - _files(site) == {stamp}
         if not is_current:
             print("Compiling the site", file=sys.stderr)
             stage_book(scratch / "book", results, simulated=origin.data == "sample")
