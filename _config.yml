@@ -25,7 +25,6 @@ sphinx:
       - sphinx_book_theme
       - sphinx-mathjax-offline
       - covlib.publishing.extension
-      - covlib.commands.shared.transcript
     html_static_path: [_static]
     html_copy_source: false
     html_context: {default_mode: auto}

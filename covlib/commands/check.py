@@ -1,30 +1,15 @@
 """`covlib check`: a file as it is understood. It loads neither the solver nor Matplotlib."""
 
-import argparse
 import sys
 from typing import Any
 
-from covlib.commands.shared.reading import add_reading
-from covlib.commands.shared.regions import add_regions, are_several, for_each_region, stacked
+from covlib.commands.shared.regions import are_several, for_each_region, stacked
 from covlib.errors import InputError
 from covlib.publishing.tables import write_csv
 from covlib.reading.counts import Counts, read_regions
 from covlib.reading.findings import told_once
 from covlib.reading.repairs import ADDED_UP
 from covlib.text import listed, quoted
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Parameters
-    ----------
-    parser
-        The command's.
-    """
-    parser.add_argument("file", help="a CSV, TSV, xlsx or Parquet file")
-    add_regions(parser, "the region to read, if the file has several")
-    add_reading(parser)
 
 
 def run(file: str, regions: list[str] | None = None, **reading: Any) -> None:

@@ -1,17 +1,11 @@
 """`covlib fetch`: a mirror of the data files."""
 
-import argparse
 import shutil
 from pathlib import Path
 
 from covlib.datasets.sources import DataUnavailableError, fetch, sources
 from covlib.errors import InputError
 from covlib.files import writing_to
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments on `parser`."""
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the mirror to write or complete")
 
 
 def run(folder: Path) -> None:

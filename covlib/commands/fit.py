@@ -6,7 +6,6 @@ later end, is fitted as `covlib.secird.any_wave` explains.
 The solver and Matplotlib load last, so that bad input is refused at once.
 """
 
-import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -15,15 +14,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from covlib.commands.shared.options import add_output
 from covlib.commands.shared.output import publish
-from covlib.commands.shared.reading import add_reading, refuse_without_file
 from covlib.commands.shared.regions import (
     Sources,
-    add_regions,
     are_several,
     bulletin_areas,
     for_each_region,
+    refuse_without_file,
     stacked,
     warn,
 )
@@ -59,45 +56,6 @@ class _Result(NamedTuple):
     lines: list[str]  # the last one is the finding
     errors: pd.Series
     cautions: list[str]
-
-
-def share(text: str) -> float | str:
-    """The value of `--undetected`. Argparse names this function if it fails."""
-    return text if text == "ifr" else float(text)
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's flags."""
-    parser.epilog = (
-        f"The bulletin is fitted up to {PAPER_END}, or for {_LATER_WAVE.days} days from a later "
-        "--start, unless --end is given."
-    )
-    add = parser.add_argument
-    add("file", nargs="?", help="your CSV, TSV, xlsx or Parquet file (default: the bulletin)")
-    add_output(parser)
-    add(
-        "--model",
-        choices=("reference", "asymptomatic"),
-        default="reference",
-        help="in the asymptomatic model everyone with symptoms is detected (default: reference)",
-    )
-    add(
-        "--population",
-        type=float,
-        metavar="N",
-        help="residents, the same for every region (default: an Italian area's own)",
-    )
-    add(
-        "--undetected",
-        type=share,
-        metavar="SHARE",
-        help="share of infections missed, from 0.4 to below 1, or ifr to estimate it from excess "
-        "deaths (default: the paper's for its wave, else 0.6)",
-    )
-    add("--window", type=int, metavar="DAYS", help="days in a window (default: 7 to 28, by series)")
-    add("--force", action="store_true", help="fit a column that the checks refuse")
-    add_regions(parser)
-    add_reading(parser)
 
 
 def run(**flags: Any) -> None:

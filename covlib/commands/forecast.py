@@ -1,6 +1,5 @@
 """`covlib forecast`: how many beds, admissions and deaths in the next four weeks?"""
 
-import argparse
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -10,8 +9,8 @@ import pandas as pd
 
 from covlib.commands.shared.output import as_csv
 from covlib.commands.shared.regions import in_parallel, stacked, warn
-from covlib.commands.shared.tracking import add_tracking, publish_results, ranking, read_flags
-from covlib.tracking.forecasting import METHODS, forecast_regions
+from covlib.commands.shared.tracking import publish_results, ranking, read_flags
+from covlib.tracking.forecasting import forecast_regions
 from covlib.tracking.forecasts import HINDSIGHT, REAL_TIME, Forecast, capacities
 from covlib.tracking.regions import by_line
 from covlib.tracking.reports import TooFewCountsError
@@ -20,22 +19,6 @@ from covlib.tracking.scores import LEVELS
 
 _RANKED = {name: name for name in ("target", "now", "median", "low", "high")}
 _RANKED |= {"median": "in four weeks", "relative_wis": "error over a flat line's"}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's flags."""
-    add_tracking(parser)
-    parser.add_argument(
-        "--capacity",
-        action="append",
-        metavar="TARGET=N",
-        help="say when it is likely to be reached, as in icu=120; may be repeated",
-    )
-    parser.add_argument(
-        "--method",
-        choices=METHODS,
-        help="whether to use past winters: never, or wherever possible (auto: where earned)",
-    )
 
 
 def run(out: Path, method: str = "auto", capacity: list[str] | None = None, **flags: Any) -> None:

@@ -1,6 +1,5 @@
 """`covlib init`: a copy of the book to work in."""
 
-import argparse
 import importlib.metadata
 import json
 import shutil
@@ -15,12 +14,6 @@ from covlib.publishing.exercises import remove_solutions
 from covlib.publishing.templating import TEMPLATES, render
 
 _LOCK = "requirements.lock"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments on `parser`."""
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
-    parser.add_argument("--student", action="store_true", help="leave out the solutions")
 
 
 def run(folder: Path, student: bool) -> None:

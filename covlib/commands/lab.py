@@ -1,6 +1,5 @@
 """`covlib lab`: the notebooks in JupyterLab."""
 
-import argparse
 import json
 import signal
 import subprocess
@@ -18,11 +17,6 @@ _SETTINGS = {
 }
 # MyST's viewer of Markdown files opens the glossary at its top, whichever term a link names.
 _PAGE_CONFIG = {"disabledExtensions": ["jupyterlab-myst:mime-renderer"]}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments on `parser`."""
-    parser.set_defaults(others=[])  # the flags that are not ours
 
 
 def run(others: list[str]) -> int:

@@ -1,4 +1,7 @@
-"""Finds the command, and turns its failures into messages. Only that command's module loads."""
+"""Reads the flags that commands.toml declares, runs the command, and words its failures.
+
+Only that command's module loads.
+"""
 
 import argparse
 import atexit
@@ -7,24 +10,15 @@ import importlib
 import io
 import os
 import sys
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import covlib
 from covlib.errors import ChapterError, InputError
 
-COMMANDS = {
-    "build": "run every chapter and build the site",
-    "run": "run one chapter: its notebook, page and tables",
-    "fit": "fit the SECIRD model in moving windows: tables and a figure",
-    "rt": "is it growing? Rt from any counts: a table and a figure",
-    "forecast": "beds, deaths and cases for four weeks, with a track record",
-    "check": "print a file as it is understood and, on standard error, what is odd in it",
-    "fetch": "copy the data files to a folder, to hand out or to work with no network",
-    "init": "copy the book to a folder to work in",
-    "mark": "run the notebooks that students handed in, and write a table of marks",
-    "lab": "open the notebooks in JupyterLab; other flags go to it",
-}
+DECLARED = tomllib.loads(Path(__file__).with_name("commands.toml").read_text("utf-8"))
 _FLAGS_IN_RUN = (
     "\nWith covlib run, write --NAME VALUE as -p NAME VALUE, --force as -p force true, "
     "and all columns as -p columns ROLE=HEADER,ROLE=HEADER."
@@ -52,17 +46,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if arguments is None else arguments)
-    parser = _parser(words[:1])
-    parsed, others = parser.parse_known_args(words)
-    options = {name: value for name, value in vars(parsed).items() if value is not None}
-    command, run = options.pop("command"), options.pop("run")
-    if "others" in options:
+    parser = _parser()
+    parsed, others = parser.parse_known_args(arguments)
+    options = vars(parsed)
+    command = options.pop("command")
+    if command == "lab":
         options["others"] = others
     elif others:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     try:
-        return run(**options) or 0
+        return importlib.import_module(f"covlib.commands.{command}").run(**options) or 0
     except InputError as error:
         hint = _FLAGS_IN_RUN if command == "run" and " --" in str(error) else ""
         return _fail(f"{error}{hint}", 2)
@@ -95,18 +88,32 @@ class _StoreLast(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-def _parser(wanted: list[str]) -> argparse.ArgumentParser:
+def share(text: str) -> float | str:
+    """The value of `--undetected`. Argparse names this function if it fails."""
+    return text if text == "ifr" else float(text)
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "covlib", description="An executable book on Italy's first COVID-19 wave."
     )
     parser.add_argument("--version", action="version", version=covlib.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    for name, summary in COMMANDS.items():
-        # No abbreviations: a new flag would make one that scripts rely on ambiguous.
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name in wanted:
-            module = importlib.import_module(f"covlib.commands.{name}")
-            command.register("action", None, _StoreLast)
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+    for name, declared in DECLARED["commands"].items():
+        command = commands.add_parser(
+            name,
+            help=declared["summary"],
+            description=declared["summary"],
+            allow_abbrev=False,  # a new flag would make an abbreviation in a script ambiguous
+            argument_default=argparse.SUPPRESS,  # so that a flag that is not given is no keyword
+        )
+        command.register("action", None, _StoreLast)
+        for kind in (Path, int, float, share):
+            command.register("type", kind.__name__, kind)
+        for group in (DECLARED["groups"][key] for key in declared["groups"]):
+            section = command.add_argument_group(group["title"])
+            for flag, settings in group["flags"].items():
+                # TOML has lists where argparse wants tuples.
+                as_tuples = {k: tuple(v) for k, v in settings.items() if isinstance(v, list)}
+                section.add_argument(*flag.split(), **settings | as_tuples)
     return parser

@@ -4,7 +4,6 @@ A grader such as nbgrader compares with stored answers. Here each student may ta
 so each notebook is run again, and its checks work out the answers from the teacher's solutions.
 """
 
-import argparse
 import json
 import tempfile
 from pathlib import Path
@@ -23,17 +22,6 @@ from covlib.publishing.tables import write_csv
 from covlib.publishing.workers import running_kernel
 
 _COLUMNS = ["file", "chapter", "right", "out_of", "wrong", "unanswered", "note"]
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments on `parser`."""
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the notebooks; their code is RUN")
-    parser.add_argument(
-        "--out", type=Path, default="results", help="where to write (default: %(default)s)"
-    )
-    parser.add_argument(
-        "--seconds", type=int, default=300, help="the limit for one cell (default: %(default)s)"
-    )
 
 
 def run(folder: Path, out: Path, seconds: int) -> None:

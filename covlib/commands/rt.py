@@ -1,21 +1,15 @@
 """`covlib rt`: is it growing? It loads neither the solver nor SymPy."""
 
-import argparse
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from covlib.commands.shared.regions import stacked, warn, with_progress
-from covlib.commands.shared.tracking import add_tracking, publish_results, ranking, read_flags
+from covlib.commands.shared.tracking import publish_results, ranking, read_flags
 from covlib.tracking.rt import RegionalRt, rt_of_region
 
 _LAST_COLUMNS = ["doubtful", "chance_growing"]  # of rt.csv, after `region`
 _RANKED = {n: n.replace("_", " ") for n in ("date", "rt", "rt_low", "rt_high", "trend", "doubtful")}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the command's flags."""
-    add_tracking(parser)
 
 
 def run(out: Path, **flags: Any) -> None:

@@ -1,28 +1,13 @@
 """`covlib run`: one chapter, with the user's settings."""
 
-import argparse
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
-from covlib.commands.shared.options import add_output
+from covlib.publishing.page import run_chapter
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments on `parser`."""
-    parser.add_argument("chapter", help="a notebook's name, such as secird or rt")
-    parser.add_argument(
-        "-p",
-        "--parameter",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a notebook parameter; may be repeated",
-    )
-    add_output(parser)
-
-
-def run(chapter: str, parameter: list[list[str]], out: Path, data: str) -> None:
+def run(chapter: str, out: Path, data: str, parameter: Sequence[list[str]] = ()) -> None:
     """Run one chapter, and say where its page is.
 
     Parameters
@@ -32,8 +17,6 @@ def run(chapter: str, parameter: list[list[str]], out: Path, data: str) -> None:
     parameter
         The name and the value of each -p, in the order given.
     """
-    from covlib.publishing.page import run_chapter
-
     given: dict[str, str] = {}
     for name, value in parameter:
         if given.get(name, value) != value:

@@ -1,20 +1,19 @@
-"""The parts of the manual that the build writes: the API reference, parameters and columns."""
+"""What the manual needs of Sphinx: docstrings as pages, and the real output of a command."""
 
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import pandas as pd
+from docutils import nodes
+from docutils.parsers.rst import Directive
+from sphinx.application import Sphinx
+from sphinx.config import Config
 
-from covlib.views.markdown import markdown_table
-
-if TYPE_CHECKING:
-    from nbformat import NotebookNode
-    from sphinx.application import Sphinx
-    from sphinx.config import Config
-
-# An assignment, with its comment on the lines above it or beside it.
-_PARAMETER = re.compile(r"^((?:# .*\n)*)(\w+) = (.*?)(?:  # (.*))?$", re.MULTILINE)
+# A table of many dates is shown by its first two rows and its last.
+_DATED_ROWS = re.compile(r"((?:\n\d{4}-.*){2})(?:\n\d{4}-.*)+(\n\d{4}-.*)")
 _SETTINGS = {
     "add_module_names": False,
     "autodoc_member_order": "bysource",
@@ -31,55 +30,47 @@ _SETTINGS = {
 }
 
 
-def setup(app: "Sphinx") -> dict[str, Any]:
+def setup(app: Sphinx) -> dict[str, Any]:
     """Turn autodoc on here, so that a copy of the book with an older configuration has it too."""
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.napoleon")
+    app.add_directive("covlib", _CommandOutput)
     app.connect("config-inited", _configure)
     app.connect("autodoc-process-docstring", _keep_colons, priority=0)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 
-def api_reference() -> dict[str, str]:
-    """What a page writes as `{{ api.PACKAGE }}`: autodoc's directive for its listed names."""
-    stubs = Path(__file__).parents[1].glob("*/__init__.pyi")
-    modules = {name: f"covlib.{name}" for name in ("dates", *(stub.parent.name for stub in stubs))}
-    return {
-        name: f"```{{eval-rst}}\n.. automodule:: {module}\n   :members:\n   :no-index:\n```"
-        for name, module in {"covlib": "covlib", **modules}.items()
-    }
+class _CommandOutput(Directive):
+    """The directive `{covlib} ARGUMENTS` runs that command beside the page and shows its output."""
+
+    required_arguments = 1
+    final_argument_whitespace = True
+
+    def run(self) -> list[nodes.Node]:
+        (arguments,) = self.arguments
+        done = subprocess.run(
+            [sys.executable, "-m", "covlib", *shlex.split(arguments)],
+            cwd=Path(self.state.document["source"]).parent,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+        )
+        if done.returncode:
+            raise self.error(f"covlib {arguments} failed: {done.stdout}")
+        shown = _DATED_ROWS.sub(r"\1\n…\2", done.stdout).rstrip()
+        return [
+            nodes.literal_block(text=f"covlib {arguments}", language="sh"),
+            nodes.literal_block(text=shown, language="text", classes=["command-output"]),
+        ]
 
 
-def parameter_table(notebook: "NotebookNode") -> str:
-    """A chapter's parameters as Markdown, each explained by its comment in the notebook."""
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ())]
-    rows = [
-        (f"`{name}`", f"`{default}`", meaning[:1].upper() + meaning[1:])
-        for cell in cells
-        for above, name, default, beside in _PARAMETER.findall(cell.source)
-        for meaning in [beside or " ".join(above.replace("# ", "").split())]
-        if name not in ("data", "out")  # every chapter has them
-    ]
-    return markdown_table(["Parameter", "Default", "Meaning"], rows)
-
-
-def column_table(results: Path) -> str:
-    """The tables that a chapter's run wrote and their columns, as Markdown in a fold."""
-    rows = [
-        (f"`{table.name}`", ", ".join(f"`{column}`" for column in pd.read_csv(table, nrows=0)))
-        for table in sorted(results.glob("*.csv"))
-    ]
-    listing = markdown_table(["Table", "Columns"], rows)
-    return f":::{{dropdown}} Its tables and their columns\n{listing}\n:::"
-
-
-def _keep_colons(_: "Sphinx", kind: str, *details: Any) -> None:
+def _keep_colons(_: Sphinx, kind: str, *details: Any) -> None:
     """Napoleon reads a property's first line as `type: meaning`, so give it an empty type."""
     lines = details[-1]
     if kind in ("attribute", "data", "property") and lines and ":" in lines[0]:
         lines[0] = f": {lines[0]}"
 
 
-def _configure(_: "Sphinx", config: "Config") -> None:
+def _configure(_: Sphinx, config: Config) -> None:
     for name, value in _SETTINGS.items():
         config[name] = value

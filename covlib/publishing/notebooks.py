@@ -15,6 +15,8 @@ from nbformat import NotebookNode
 from covlib.errors import InputError, unknown_name
 from covlib.files import PROJECT
 
+# An assignment, with its comment on the lines above it or beside it.
+_PARAMETER = re.compile(r"^((?:# .*\n)*)(\w+) = (.*?)(?:  # (.*))?$", re.MULTILINE)
 _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number", list: "a [list]"}
 
 
@@ -104,6 +106,26 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
         for line in ast.parse(cell.source).body
         if isinstance(line, ast.Assign)
     }
+
+
+def explained_parameters(notebook: NotebookNode) -> list[tuple[str, str, str]]:
+    """Read what a chapter says of its parameters, for the manual.
+
+    Parameters
+    ----------
+    notebook
+        A chapter.
+
+    Returns
+    -------
+    list of tuple
+        Each one's name, its default as it is written, and its comment.
+    """
+    code = "\n".join(cell.source for cell in notebook.cells if "parameters" in tags(cell))
+    return [
+        (name, default, beside or " ".join(above.replace("# ", "").split()))
+        for above, name, default, beside in _PARAMETER.findall(code)
+    ]
 
 
 def checked_parameters(notebook: NotebookNode, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import platform
+import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 import nbformat
 import pandas as pd
 
+import covlib
 from covlib.datasets.sources import sources
 from covlib.files import PROJECT
-from covlib.publishing.manual import api_reference, column_table, parameter_table
-from covlib.publishing.notebooks import title
+from covlib.publishing.notebooks import explained_parameters, title
 from covlib.publishing.scorecard import scorecard_values
 from covlib.publishing.tables import unguarded
 from covlib.publishing.templating import macros
@@ -57,10 +58,24 @@ def substitutions(results: Mapping[str, Path], simulated: bool) -> dict[str, Any
         **findings,
         **scorecard_values(claims, checks, titles),
         "provenance": written.provenance(simulated),
-        "api": api_reference(),
-        "parameters": {name: parameter_table(book) for name, book in notebooks.items()},
-        "columns": {name: column_table(folder) for name, folder in results.items()},
+        **_reference(results, notebooks),
         "data_sources": written.sources(sources().values()),
         "versions": written.versions(platform.python_version(), versions),
         "run_times": written.run_times(notebooks, titles),
+    }
+
+
+def _reference(results: Mapping[str, Path], notebooks: Mapping[str, Any]) -> dict[str, Any]:
+    """The manual's lists of public names, flags, parameters and columns."""
+    written, library = macros("reference.md"), Path(covlib.__file__).parent
+    packages = ["covlib", "dates", *(stub.parent.name for stub in library.glob("*/__init__.pyi"))]
+    command_line = tomllib.loads((library / "commands" / "commands.toml").read_text("utf-8"))
+    chapters = {}
+    for name, folder in results.items():
+        columns = {table.name: list(pd.read_csv(table, nrows=0)) for table in folder.glob("*.csv")}
+        chapters[name] = written.chapter(explained_parameters(notebooks[name]), columns)
+    return {
+        "api": {package: written.api(package) for package in packages},
+        "flags": written.flags(**command_line),
+        "parameters": chapters,
     }

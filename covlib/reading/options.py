@@ -24,7 +24,7 @@ CHOICES = {
 class Options:
     """The keywords of `read_counts`, which explains them, and what follows from them.
 
-    A new keyword goes here, into `read_counts`, and as a flag into ``commands/shared/reading.py``.
+    A new keyword goes here, into `read_counts`, and as a flag into ``commands/commands.toml``.
 
     Attributes
     ----------

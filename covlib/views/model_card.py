@@ -1,6 +1,7 @@
 """A model on the page: its flow diagram and its tables, all from the declaration."""
 
 import textwrap
+from collections.abc import Iterable
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +10,6 @@ from matplotlib.figure import Figure
 
 from covlib.engine import symbolic
 from covlib.engine.model import Definition, Model, Parameter, State
-from covlib.views.markdown import markdown_table
 from covlib.views.style import BLUE, CHART_WIDTH, GREY, INK
 
 # The diagram runs down the page, so that it is no wider than a phone. Lengths are in inches.
@@ -162,3 +162,21 @@ def _on_the_page(places: dict[str, tuple[float, float]]) -> dict[str, tuple[floa
         on_its_left = (abs(ys - ys[box]) < _MARGIN) & (xs < xs[box])
         xs[box] = max([xs[box], *(xs[on_its_left] + _NEIGHBOURS)])
     return dict(zip(places, zip(xs, ys, strict=True), strict=True))
+
+
+def markdown_table(header: list[str], rows: Iterable[Iterable[object]]) -> str:
+    """Write a table as Markdown.
+
+    Parameters
+    ----------
+    header
+        The columns' titles.
+    rows
+        Their cells, which are taken as Markdown and not escaped.
+
+    Returns
+    -------
+    str
+    """
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

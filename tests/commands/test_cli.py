@@ -1,3 +1,4 @@
+import inspect
 import io
 import subprocess
 import sys
@@ -6,8 +7,14 @@ import nbformat
 import pandas as pd
 import pytest
 
-from covlib.commands.main import main
+from covlib import read_counts
+from covlib.commands.main import DECLARED, main
+from covlib.datasets.sources import DATA_MODES
 from covlib.publishing.notebooks import chapter_names
+from covlib.reading.headers import ROLES
+from covlib.reading.options import CHOICES
+from covlib.tracking.assumptions import DISEASES
+from covlib.tracking.forecasting import METHODS
 
 
 def test_fit_writes_tables_and_says_when_they_are_simulated(tmp_path, capsys):
@@ -120,3 +127,15 @@ def test_the_command_line_starts_without_the_heavy_libraries():
     program = "import sys, covlib.commands.main; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert not {"numba", "sympy", "matplotlib", "pandas"} & set(loaded)
+
+
+def test_the_declared_flags_offer_what_the_library_takes():
+    flags = {name: entry for g in DECLARED["groups"].values() for name, entry in g["flags"].items()}
+    offered = {name[2:]: entry["choices"] for name, entry in flags.items() if "choices" in entry}
+    taken = {**CHOICES, "data": list(DATA_MODES), "method": list(METHODS)}
+    assert offered == {**taken, "model": ["reference", "asymptomatic"]}
+    assert flags["--column"]["help"].endswith(", ".join(ROLES))
+    assert [name for name in DISEASES if name not in flags["--disease"]["help"]] == []
+    reading = DECLARED["groups"]["reading"]["flags"]
+    keywords = {entry.get("dest", name[2:].replace("-", "_")) for name, entry in reading.items()}
+    assert keywords == set(inspect.signature(read_counts).parameters) - {"source", "region"}

@@ -16,10 +16,9 @@ from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 
 import covlib
-from covlib._released import MOVED
+from covlib._released import moved_modules
 from covlib.files import PROJECT
-from covlib.publishing.manual import parameter_table
-from covlib.publishing.notebooks import chapter_names, defaults
+from covlib.publishing.notebooks import chapter_names, defaults, explained_parameters
 
 LAYERS = [
     *("__init__", "__main__", "commands", "publishing", "secird", "ifr", "bergamo", "sidarthe"),
@@ -45,7 +44,7 @@ def test_imports_run_one_way():
         layer = module.split(".")[1]
         above = LAYERS[: LAYERS.index(layer)] if layer in LAYERS else LAYERS
         upward |= {(module, name) for name in used & set(imports) if name.split(".")[1] in above}
-        assert not {name.removeprefix("covlib.") for name in used} & set(MOVED), module
+        assert not {name.removeprefix("covlib.") for name in used} & set(moved_modules()), module
     # The sample of the bulletin is simulated from the SECIRD fits.
     assert upward == {("covlib.datasets.bulletin", "covlib.secird.sample")}
 
@@ -79,10 +78,7 @@ def test_a_notebook_is_listed_documented_and_stored_without_outputs(path):
     assert not any(cell.get("outputs") for cell in notebook.cells)
     page = (PROJECT / "book" / "manual" / "parameters.md").read_text("utf-8")
     assert f"{{{{ parameters.{path.stem} }}}}" in page
-    assert f"{{{{ columns.{path.stem} }}}}" in page
-    explained = re.findall(
-        r"^\| `(\w+)` \| .* \| \S.* \|$", parameter_table(notebook), re.MULTILINE
-    )
+    explained = [name for name, _, meaning in explained_parameters(notebook) if meaning]
     assert {*explained, "data", "out"} >= set(defaults(notebook))
 
 

@@ -1,6 +1,5 @@
 """One command, many regions."""
 
-import argparse
 import os
 import sys
 import threading
@@ -14,7 +13,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from covlib.datasets.areas import published_areas, region_name
-from covlib.errors import ChapterError
+from covlib.errors import ChapterError, InputError
 from covlib.reading.counts import Counts
 from covlib.text import plain, quoted
 from covlib.tracking.regions import Jobs, each_region
@@ -37,20 +36,6 @@ class Sources(NamedTuple):
         return subject + (", SIMULATED data" if self.simulated else "")
 
 
-def add_regions(
-    parser: argparse.ArgumentParser,
-    meaning: str = "a region of the file or the bulletin (Lombardia, without a file)",
-) -> None:
-    """Add `--region`, with its `meaning` as the help."""
-    parser.add_argument(
-        "--region",
-        action="append",
-        dest="regions",
-        metavar="NAME",
-        help=f"{meaning}; may be repeated, or be all",
-    )
-
-
 def are_several(regions: list[str] | None) -> bool:
     """Whether regions were asked for in the plural, however many give a result."""
     return len(regions or ()) > 1 or "all" in map(str.lower, regions or ())
@@ -62,6 +47,21 @@ def bulletin_areas(regions: list[str] | None) -> list[str]:
     for asked in regions or ["Lombardia"]:
         names += list(published_areas().index) if asked.lower() == "all" else [region_name(asked)]
     return list(dict.fromkeys(names))
+
+
+def refuse_without_file(reading: Iterable[str], *of_bulletin: str) -> None:
+    """Refuse reading flags that were given with no file to read.
+
+    Parameters
+    ----------
+    reading
+        The keywords of the flags that were given.
+    *of_bulletin
+        Those that the book's bulletin takes too.
+    """
+    if unused := sorted(set(reading) - set(of_bulletin)):
+        name = unused[0].replace("columns", "column").replace("_", "-")
+        raise InputError(f"--{name} needs a FILE to read.")
 
 
 def for_each_region(jobs: Jobs[_Result]) -> dict[str, _Result]:

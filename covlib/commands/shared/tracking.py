@@ -1,6 +1,5 @@
-"""What `covlib rt` and `covlib forecast` share: their flags, their counts and their output."""
+"""What `covlib rt` and `covlib forecast` share: their assumptions, counts and output."""
 
-import argparse
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,49 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from covlib.commands.check import describe
-from covlib.commands.shared.options import add_output
 from covlib.commands.shared.output import publish
-from covlib.commands.shared.reading import add_reading, refuse_without_file
-from covlib.commands.shared.regions import Sources, add_regions, are_several, bulletin_areas
+from covlib.commands.shared.regions import Sources, are_several, bulletin_areas, refuse_without_file
 from covlib.datasets.sources import choose_data
 from covlib.reading.counts import Counts, read_counts, read_regions
 from covlib.text import plain
-from covlib.tracking.assumptions import DELAYS, DISEASES, STAYS, Assumptions
+from covlib.tracking.assumptions import Assumptions
 from covlib.tracking.labels import about
 from covlib.tracking.regions import Regions
 from covlib.tracking.reports import bulletin_counts
 
 
-def add_tracking(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of both commands."""
-    add = parser.add_argument
-    add("file", nargs="?", help="your file of counts (the book's bulletin)")
-    add_output(parser)
-    add(
-        "--disease",
-        metavar="NAME",
-        help=f"{', '.join(DISEASES)}: sets the generation time and the delays, and whether past "
-        "winters are used (covid)",
-    )
-    add(
-        "--generation",
-        metavar="MEAN,SD",
-        help="days from one infection to the next (the disease's)",
-    )
-    for flag, what, usual in (
-        ("delay", "from infection to a report, or to a bed", DELAYS),
-        ("stay", "in a bed", STAYS),
-    ):
-        defaults = ", ".join(f"{name}={days.mean:g}" for name, days in usual.items())
-        text = f"days {what} (COVID-19: {defaults}); may be repeated"
-        add(f"--{flag}", action="append", dest=f"{flag}s", metavar="ROLE=MEAN[,SD]", help=text)
-    add("--force", action="store_true", help="use a column that the checks refuse")
-    add_regions(parser)
-    add_reading(parser)
-
-
 def read_flags(data: str, force: bool, **flags: Any) -> tuple[Assumptions, Sources]:
-    """What the flags of `add_tracking` ask for. Wrong ones are refused before anything is read.
+    """What the flags of both commands ask for. Wrong ones are refused before anything is read.
 
     Without a file, the regions are the bulletin's, which runs to its end unless told.
     """
