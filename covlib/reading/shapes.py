@@ -111,8 +111,9 @@ def _melted(sheet: Sheet) -> Sheet:
     limit(rows, spreadsheet.MAX_ROWS, "rows, once each date has its own. Choose some with --region")
     limit(rows * (labels.shape[1] + 2), spreadsheet.MAX_CELLS, "cells, once each date has its row")
     long = labels.iloc[np.arange(len(cells)).repeat(dated.sum())]
-    long["date"] = np.tile(cells.columns[dated], len(cells))
-    long["value"] = cells.loc[:, dated].to_numpy().ravel()
+    # As objects, like all other cells: pandas' type for text is slower.
+    long["date"] = pd.Series(np.tile(cells.columns[dated], len(cells)), long.index, object)
+    long["value"] = pd.Series(cells.loc[:, dated].to_numpy().ravel(), long.index, object)
     return replace(sheet, cells=long, across=(), date="date")
 
 
