@@ -34,6 +34,12 @@ def _find_book() -> Path:
 PROJECT = _find_book()
 
 
+def library_files() -> list[Path]:
+    """The package's code, templates and tables, without the book that a wheel carries."""
+    files = (f for f in PACKAGED_BOOK.parent.rglob("*.*") if f.parent.name != "__pycache__")
+    return sorted(file for file in files if not file.is_relative_to(PACKAGED_BOOK))
+
+
 def cache_folder(name: str) -> Path:
     """A folder of the user's cache, or under `COVLIB_CACHE`. It is made if need be."""
     root = os.environ.get("COVLIB_CACHE") or platformdirs.user_cache_dir("covlib")

@@ -9,7 +9,7 @@ import nbformat
 
 import covlib
 from covlib.errors import InputError
-from covlib.files import PACKAGED_BOOK, PROJECT, copy_folder, writing_to
+from covlib.files import PACKAGED_BOOK, PROJECT, copy_folder, library_files, writing_to
 from covlib.publishing.exercises import remove_solutions
 from covlib.publishing.templating import TEMPLATES, render
 
@@ -52,11 +52,10 @@ def _add_software(copy: Path) -> None:
     for template in (TEMPLATES / "student").iterdir():
         shutil.copyfile(template, copy / template.name)
     library = PACKAGED_BOOK.parent
-    for file in library.rglob("*.*"):
-        if file.suffix != ".pyc" and file.is_file() and not file.is_relative_to(PACKAGED_BOOK):
-            target = copy / "software" / file.relative_to(library.parent)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, target)
+    for file in library_files():
+        target = copy / "software" / file.relative_to(library.parent)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, target)
     needs = [line for line in importlib.metadata.requires("covlib") or () if "extra ==" not in line]
     pyproject = render(
         "software.toml", version=covlib.__version__, needs=json.dumps(needs, indent=4)

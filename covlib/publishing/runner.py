@@ -18,12 +18,10 @@ from filelock import FileLock
 from nbformat import NotebookNode
 from tqdm import tqdm
 
-import covlib
 from covlib.errors import ChapterError, InputError
-from covlib.files import PROJECT, cache_folder, scratch_folder
+from covlib.files import PROJECT, cache_folder, library_files, scratch_folder
 from covlib.publishing import prose
 from covlib.publishing.notebooks import checked_parameters, defaults, is_report, read_notebook, tags
-from covlib.publishing.templating import TEMPLATES
 
 _RUNS_KEPT = 6  # for each chapter
 _TEACHING = {"goals", "lesson", "predict", "exercise", "hint", "solution", "live"}
@@ -111,14 +109,12 @@ def _plan(chapter: str, given: Mapping[str, Any], data: str, code: str) -> _Job:
 
 def _code_digest(data: str) -> str:
     """Everything but the notebook that a result depends on. Real data are pinned in `data/`."""
-    library = Path(covlib.__file__).parent  # its stubs say where each public name leads
-    code = [*library.rglob("*.py"), *library.rglob("*.pyi"), *TEMPLATES.rglob("*")]
     inputs = sorted((PROJECT / "data").rglob("*"))
     if data != "sample":  # which alone is made from the estimates
         inputs = [file for file in inputs if file.parent.name != "estimates"]
     needs = [line for line in importlib.metadata.requires("covlib") or () if "extra ==" not in line]
     versions = [importlib.metadata.version(re.split(r"[^\w-]", line)[0]) for line in needs]
-    return fingerprint([sys.version, versions], sorted(code) + inputs)
+    return fingerprint([sys.version, versions], library_files() + inputs)
 
 
 class _Batch:

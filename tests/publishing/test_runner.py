@@ -53,9 +53,9 @@ def test_the_limit_on_open_files_is_raised_as_far_as_allowed():
     assert limited(64, 1024, program)[0] == "8"
 
 
-@pytest.mark.parametrize("name", ["model.py", "__init__.pyi"])
+@pytest.mark.parametrize("name", ["model.py", "__init__.pyi", "vocabulary.toml", "winters.json"])
 def test_a_change_to_the_library_outdates_every_run(monkeypatch, tmp_path, name):
-    monkeypatch.setattr("covlib.__file__", str(tmp_path / "library" / "__init__.py"))
+    monkeypatch.setattr("covlib.files.PACKAGED_BOOK", tmp_path / "library" / "_project")
     (tmp_path / "library").mkdir()
     digests = set()
     for home in ("old", "new"):
