@@ -19,8 +19,8 @@ class _Forwarder:
     """Python's import protocol, for a module that only passes on the names of others."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        package, _, old = name.partition(".")
-        if package != "covlib" or (homes := moved_modules().get(old)) is None:
+        old = name.removeprefix("covlib.")
+        if old == name or (homes := moved_modules().get(old)) is None:
             return None
         return ModuleSpec(name, self, is_package=not homes)  # type: ignore[arg-type]
 

@@ -1,7 +1,18 @@
-"""The errors that reach a user as one plain message."""
+"""The errors that reach a user as one plain message, and the checks that most of them come from."""
 
 import difflib
-from collections.abc import Iterable
+import math
+import operator
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+_LIMITS = {
+    "at_least": operator.ge,
+    "above": operator.gt,
+    "at_most": operator.le,
+    "below": operator.lt,
+}
 
 
 class InputError(ValueError):
@@ -28,6 +39,38 @@ class ChapterError(RuntimeError):
     >>> issubclass(ChapterError, ValueError)
     False
     """
+
+
+def check_number(
+    what: str, value: Any, whole: bool = False, why: str = "", **limits: float
+) -> None:
+    """Refuse a value that is no finite number, or lies outside its limits.
+
+    Parameters
+    ----------
+    what : str
+        Starts the message, as "The window" does.
+    value : object
+        As the user gave it.
+    whole : bool
+        Whether it must be an integer.
+    why : str, optional
+        A sentence that explains a limit.
+    **limits : float
+        Any of `at_least`, `above`, `at_most` and `below`.
+    """
+    is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
+    if not (is_number and all(_LIMITS[side](value, limit) for side, limit in limits.items())):
+        sides = [f"{side.replace('_', ' ')} {limit:,.12g}" for side, limit in limits.items()]
+        wanted = ", ".join([f"a {'whole' if whole else 'finite'} number", *sides])
+        raise InputError(f"{what} must be {wanted}, not {value!r}. {why}".strip())
+
+
+def check_names(kind: str, names: Iterable[Any], valid: Collection[Any]) -> None:
+    """Refuse the first of `names` that is not `valid`, as `unknown_name` words it."""
+    for name in names:
+        if name not in valid:
+            raise unknown_name(kind, str(name), map(str, valid))
 
 
 def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:

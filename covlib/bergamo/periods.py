@@ -19,7 +19,7 @@ from covlib.engine import ranges
 from covlib.engine.model import Floats
 from covlib.engine.search import Function, bounded_least_squares
 from covlib.engine.solve import integrate
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, check_number
 from covlib.results import Result
 
 if TYPE_CHECKING:
@@ -74,8 +74,7 @@ class Study:
     poisson: bool = False
 
     def __post_init__(self) -> None:
-        if self.varying not in VARYING:
-            raise unknown_name("choice of varying rates", self.varying, VARYING)
+        check_names("choice of varying rates", [self.varying], VARYING)
         first, last = self.observed.index[[0, -1]]
         starts = pd.DatetimeIndex([first, *self.period_starts])
         if not (starts.is_monotonic_increasing and starts.is_unique and starts[-1] <= last):
@@ -92,11 +91,7 @@ class Study:
         if not self.observed["admissions"].max() >= 1:
             raise InputError("The series must count persons, but no day has a whole admission.")
         counted = max(self.observed[["admissions", "deaths"]].sum().max(), 1000)
-        if not (isinstance(self.population, int | float) and counted <= self.population < 1e10):
-            raise InputError(
-                f"The population must be a number of persons, for these series at least "
-                f"{counted:,.0f}, not {self.population!r}."
-            )
+        check_number("The population", self.population, at_least=round(counted), below=1e10)
 
     def day(self, date: pd.Timestamp | pd.DatetimeIndex) -> Floats:
         """Return the model's time at the start of a `date`, or of each of several."""

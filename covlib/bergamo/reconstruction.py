@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import signal, stats
 
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 
 
 def excess_deaths(deaths: pd.DataFrame) -> pd.Series:
@@ -43,8 +43,7 @@ def low_pass(series: pd.Series, cutoff: float) -> pd.Series:
     pandas.Series
         The smoothed series.
     """
-    if not 0.01 <= cutoff < 0.5:
-        raise InputError(f"The cutoff must be from 0.01 to below 0.5 cycles a day, not {cutoff}.")
+    check_number("The cutoff, in cycles a day,", cutoff, at_least=0.01, below=0.5)
     numerator, denominator = signal.butter(2, cutoff, fs=1)
     return pd.Series(signal.filtfilt(numerator, denominator, series), series.index)
 

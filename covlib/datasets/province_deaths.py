@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from scipy.stats import gumbel_r
 
 from covlib.datasets.sources import fetch
-from covlib.errors import unknown_name
+from covlib.errors import check_names
 from covlib.files import PROJECT, writing_to
 
 YEARS = list(range(2015, 2021))
@@ -44,12 +44,9 @@ def load_province_deaths(province: str, data: str) -> pd.DataFrame:
         A row for each date of 2020, and a column for each year, named by an integer. 29 February
         holds 0 in the years that lack it.
     """
-    if data not in ("real", "sample"):
-        raise unknown_name("data mode", str(data), ["real", "sample"])
+    check_names("data mode", [data], ["real", "sample"])
     deaths = _observed() if data == "real" else _simulated()
-    names = ["Italy", *deaths.index.unique("province")]
-    if province not in names:
-        raise unknown_name("province", str(province), names)
+    check_names("province", [province], ["Italy", *deaths.index.unique("province")])
     table = deaths.groupby("date").sum() if province == "Italy" else deaths.loc[province].copy()
     table.attrs["simulated"] = data == "sample"
     return table

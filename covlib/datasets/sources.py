@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 from covlib.files import PROJECT, cache_folder, scratch_folder
 
 UPSTREAM = "https://raw.githubusercontent.com"
@@ -172,8 +172,7 @@ def choose_data(mode: str, files: Iterable[str] | None = None) -> Origin:
     Origin
         The choice, with a notice if it is the sample.
     """
-    if mode not in DATA_MODES:
-        raise unknown_name("data mode", str(mode), DATA_MODES)
+    check_names("data mode", [mode], DATA_MODES)
     if mode == "sample":
         return Origin("sample", "Using SIMULATED data, as asked.")
     try:

@@ -12,7 +12,7 @@ from covlib.engine import kernels
 from covlib.engine.model import Floats, Model, Values
 from covlib.engine.solve import MAX_STEP
 from covlib.engine.stepper import stepper
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,8 @@ def least_squares(
     if window is not None and lead != 1:
         raise InputError("Moving windows start one day before their data.")
     names = [*model.state_names, *model.parameter_names]
+    check_names("parameter", bounds, names)
     for name, (low, high) in bounds.items():
-        if name not in names:
-            raise unknown_name("parameter", name, names)
         if not 0 < low <= high < np.inf:
             raise InputError(f"The bounds of {name!r} must be positive, finite and in order.")
     free = np.array([names.index(name) for name in bounds], np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 
 Floats = NDArray[np.float64]
 Values: TypeAlias = Mapping[str, ArrayLike] | pd.Series | pd.DataFrame
@@ -184,9 +184,7 @@ class Model:
                 raise InputError(f"Model {self.name!r} declares {name!r} {count} times.")
         used = [end for flow in self.flows for end in (flow.source, flow.target) if end]
         used += [state for members in self.series.values() for state in members]
-        for name in used:
-            if name not in self.state_names:
-                raise unknown_name("state", name, self.state_names)
+        check_names("state", used, self.state_names)
 
     def extended(
         self,
@@ -304,9 +302,7 @@ class Model:
     def series_matrix(self, names: Sequence[str]) -> Floats:
         """One row for each named series or state, which picks the states that add up to it."""
         members = {state: [state] for state in self.state_names} | dict(self.series)
-        for name in names:
-            if name not in members:
-                raise unknown_name("series", name, members)
+        check_names("series", names, members)
         return np.array([[s in members[name] for s in self.state_names] for name in names], float)
 
     def observe(self, states: pd.DataFrame) -> pd.DataFrame:
@@ -318,9 +314,8 @@ class Model:
 
 def _stack(kind: str, defaults: Mapping[str, float | None], values: Values) -> Floats:
     merged = {**defaults, **dict(values.items())}
+    check_names(kind, merged, defaults)
     for name, value in merged.items():
-        if name not in defaults:
-            raise unknown_name(kind, str(name), defaults)
         if value is None:
             raise InputError(f"The {kind} {name!r} has no default: give it a value.")
     if all(isinstance(value, float | int) for value in merged.values()):  # ten times as quick

@@ -16,7 +16,7 @@ from covlib.engine.fitting import least_squares
 from covlib.engine.model import Floats, Model
 from covlib.engine.ranges import find_edge
 from covlib.engine.solve import MAX_STEP, integrate
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, check_number
 
 _NUDGE = 1e-5  # in a logarithm; balances rounding against curvature in a central difference
 _EDGE_SHARE = 1e-3  # of the distance to an end of an interval: how closely that end is found
@@ -36,8 +36,7 @@ def threshold(level: float) -> float:
     float
         The quantile of the χ² distribution with one degree of freedom: 3.84 for 0.95.
     """
-    if not (isinstance(level, float) and 0 < level < 1):
-        raise InputError(f"The level must be a number between 0 and 1, not {level!r}.")
+    check_number("The level", level, above=0, below=1)
     return float(chi2.ppf(level, df=1))
 
 
@@ -186,8 +185,7 @@ class Experiment:
         return states[..., 1:, :] @ self.model.series_matrix(list(self.observed)).T
 
     def _limits(self, name: str) -> tuple[float, float]:
-        if name not in self.bounds:
-            raise unknown_name("fitted quantity", name, self.bounds)
+        check_names("fitted quantity", [name], self.bounds)
         return self.bounds[name]
 
     def _solve(

@@ -1,7 +1,6 @@
 """Running a model forward."""
 
 import math
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from covlib.engine import kernels
 from covlib.engine.model import Floats, Model, Values
 from covlib.engine.stepper import stepper
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 
 MAX_STEP = 0.25
 """The usual step of the solvers, in days. It is enough for rates up to about 1 a day."""
@@ -106,8 +105,7 @@ def simulate(model: Model, initial: Values, parameters: Values, days: int) -> pd
     >>> round(simulate(recovery, {"ill": 1000}, {}, days=10).loc[10, "ill"])
     368
     """
-    if not (isinstance(days, Integral) and days >= 0):
-        raise InputError(f"days must be a whole number, 0 or more, not {days!r}.")
+    check_number("days", days, whole=True, at_least=0)
     shown, model = model.state_names, model.with_clock
     start = model.state_array(initial)
     sets = np.atleast_2d(model.parameter_array(parameters))

@@ -16,7 +16,7 @@ import lazy_loader
 import numpy as np
 
 from covlib.engine.stored import stored
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 
 if TYPE_CHECKING:
     import sympy as sp
@@ -36,9 +36,8 @@ _VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()")
 def parse(model: Model, formula: str) -> sp.Expr:
     """A formula in the model's names, which win over SymPy's own (`gamma`, `S`, `E`, `I`)."""
     names = model.with_clock.names
-    for name in _VARIABLE.findall(str(formula)):
-        if name not in (*names, "True"):  # True ends a Piecewise
-            raise unknown_name("name", name, names)
+    used = [name for name in _VARIABLE.findall(str(formula)) if name != "True"]  # ends a Piecewise
+    check_names("name", used, names)
     try:
         return sp.parse_expr(str(formula), {name: sp.Symbol(name) for name in names})
     except Exception as error:  # SymPy raises many kinds

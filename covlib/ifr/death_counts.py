@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 
 COLUMNS = ["age_class", "year", "deaths", "population"]
 
@@ -64,8 +63,7 @@ def count_deaths(
         With the age classes in the table's order.
     """
     rows = _checked_rows(table)
-    if not isinstance(year, Integral):
-        raise InputError(f"year must be a whole number, not {year!r}.")
+    check_number("year", year, whole=True)
     if baseline_years is None:
         baseline_years = range(min(each for _, each in rows), year)
     baseline = list(baseline_years) if isinstance(baseline_years, Iterable) else [baseline_years]

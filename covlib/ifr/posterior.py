@@ -27,7 +27,7 @@ import pandas as pd
 from scipy import special, stats
 
 from covlib.engine.model import Floats
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.ifr.death_counts import DeathCounts, count_deaths
 from covlib.results import Result
 
@@ -235,8 +235,7 @@ def estimate_ifr(
     """
     shares = {"ifr_cap": ifr_cap, "baseline_cap": baseline_cap, "coverage": coverage}
     for name, share in shares.items():
-        if not (isinstance(share, Real) and 0 < share <= 1):
-            raise InputError(f"{name} must be a fraction above 0 and at most 1, not {share!r}.")
+        check_number(name, share, above=0, at_most=1, why="It is a fraction, not a percentage.")
     if np.shape(attack_prior) != (2,) or not all(_at_least(shape, 1) for shape in attack_prior):
         raise InputError(f"attack_prior must be two Beta shapes of 1 or more: {attack_prior!r}.")
     if not (cases is None or _at_least(cases, 0)):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from covlib.engine.model import Floats, Model
 from covlib.engine.profiles import Experiment, threshold
 from covlib.engine.solve import MAX_STEP
 from covlib.engine.stepper import stepper
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, check_number
 from covlib.modelling.observing import Series, by_day, with_series
 from covlib.modelling.result import ModelFit
 
@@ -88,8 +88,7 @@ def fit_model(
     >>> round(fit.interval("1 / out").estimate)  # the mean stay in days
     10
     """
-    if not (isinstance(starts, Integral) and starts >= 1):
-        raise InputError(f"starts must be a whole number, 1 or more, not {starts!r}.")
+    check_number("starts", starts, whole=True, at_least=1)
     threshold(level)
     counts = by_day(observed)
     limits = _checked_bounds(model, model.bounds if bounds is None else bounds)
@@ -128,10 +127,9 @@ def fit_model(
 def _checked_bounds(model: Model, bounds: Bounds) -> dict[str, tuple[float, float]]:
     if not bounds:
         raise InputError("There is nothing to fit: give bounds, such as {'contact': (0.1, 2)}.")
+    check_names("parameter or state", bounds, [*model.parameter_names, *model.state_names])
     checked = {}
     for name, ends in bounds.items():
-        if name not in (names := [*model.parameter_names, *model.state_names]):
-            raise unknown_name("parameter or state", name, names)
         numbers = np.shape(ends) == (2,) and all(isinstance(end, Real) for end in ends)
         if not (numbers and 0 <= ends[0] < ends[1] < np.inf):
             raise InputError(f"The bounds of {name!r} must be (low, high), with 0 ≤ low < high.")
@@ -157,8 +155,7 @@ def _first_values(
     """Every state and parameter. An unknown with no value inside its bounds starts midway."""
     initial, parameters = (dict({} if given is None else given) for given in (initial, parameters))
     for name, value in {**initial, **parameters}.items():
-        if not (isinstance(value, Real) and np.isfinite(value)):
-            raise InputError(f"{name!r} must be one finite number, not {value!r}.")
+        check_number(repr(name), value)
     defaults = {p.name: p.value for p in model.parameters if p.value is not None}
     for name, (low, high) in bounds.items():
         given = initial if name in model.state_names else parameters

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from covlib.engine.model import Flow, Model, State
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, unknown_name
 from covlib.text import quoted
 
 Series = Mapping[str, str | Sequence[str]]
@@ -47,9 +47,7 @@ def with_series(model: Model, daily: pd.DataFrame, series: Series) -> tuple[Mode
 
     A flow is seen through a state that counts it.
     """
-    for name in series:
-        if name not in daily:
-            raise unknown_name("column", name, map(str, daily))
+    check_names("column", series, daily)
     seen = {state: (state,) for state in model.state_names} | dict(model.series)
     sums: dict[str, Sequence[str]] = {}
     counted: list[Flow] = []

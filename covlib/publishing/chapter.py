@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from covlib.datasets.sources import HOW_TO_GET_DATA, choose_data, files_of
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 from covlib.files import writing_to
 from covlib.publishing import answer_checks, outputs
 from covlib.publishing.claims import Alternatives, Finding, Profiles, Value, score, score_checks
@@ -264,8 +264,7 @@ class Chapter:
             print(answer_checks.UNFILLED)
             return
         solutions = known_solutions(self.name)
-        if name not in solutions:
-            raise unknown_name("check", name, solutions)
+        check_names("check", [name], solutions)
         try:
             with capture_output():
                 exec(solutions[name], sys._getframe(1).f_globals | {"chapter": self})

@@ -12,7 +12,7 @@ from typing import Any
 import nbformat
 from nbformat import NotebookNode
 
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 from covlib.files import PROJECT
 
 # An assignment, with its comment on the lines above it or beside it.
@@ -45,8 +45,7 @@ def read_notebook(chapter: str) -> NotebookNode:
     -------
     NotebookNode
     """
-    if chapter not in chapter_names():
-        raise unknown_name("chapter", chapter, chapter_names())
+    check_names("chapter", [chapter], chapter_names())
     try:
         return nbformat.read(PROJECT / "notebooks" / f"{chapter}.ipynb", as_version=4)
     except ValueError as error:
@@ -144,9 +143,7 @@ def checked_parameters(notebook: NotebookNode, given: Mapping[str, Any]) -> dict
         `given`, with each value in its default's type.
     """
     known = defaults(notebook)
-    for name in given:
-        if name not in known:
-            raise unknown_name("parameter", name, known)
+    check_names("parameter", given, known)
     return {name: _convert(name, value, known[name]) for name, value in given.items()}
 
 

@@ -55,7 +55,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,7 +63,7 @@ import pandas as pd
 from covlib.engine.fitting import least_squares
 from covlib.engine.model import Floats
 from covlib.engine.solve import integrate
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.reading.anomalies import doubtful_reports
 from covlib.secird.model import SECIRD
 from covlib.secird.windows import WINDOW_DAYS, WindowFit, check_undetected, error_of_peak
@@ -81,6 +80,7 @@ MAX_DAYS, MAX_GAP_DAYS = 20_000, 60  # beyond these, a mistyped date is the like
 # The durations of illness are the model's defaults, but for this one. At the default of five days
 # at home before admission, early outbreaks have more patients than their home series can supply.
 _ADMISSION_RATE = 0.5
+_IN_PERSONS = "It is in persons, and must exceed the largest count."
 _RUN_IN_DAYS = 28.0  # longer than an illness, so that every compartment fills
 # Where the search for the run-in starts, from a decline to fast growth: a transmission rate, and
 # the people exposed at its beginning for each person in the counts.
@@ -227,7 +227,8 @@ def fit_wave(
     """
     observed = _daily(counts, trim)
     check_undetected(undetected)
-    _check_population(observed, population)
+    largest = round(max(observed.max(axis=None), 1))
+    check_number("The population", population, above=largest, at_most=1e11, why=_IN_PERSONS)
     if window is None:
         window = WINDOW_DAYS * (1 + min(STAGES[name] for name in observed))
     lengths = _window_lengths(observed, window)
@@ -328,22 +329,12 @@ def _daily(counts: pd.DataFrame, trim: bool) -> pd.DataFrame:
     return known.dropna(axis="columns", how="all").asfreq("D").rename_axis("date")
 
 
-def _check_population(observed: pd.DataFrame, population: float) -> None:
-    largest = max(observed.max(axis=None), 1)
-    if not (isinstance(population, Real) and largest < population <= 1e11):
-        raise InputError(
-            f"A population of {population!r} is impossible: it must be a number of persons, above "
-            f"the largest count ({largest:,.0f})."
-        )
-
-
 def _window_lengths(observed: pd.DataFrame, window: int) -> list[int]:
     """Days in each window: `window`, or whole weeks more where that would see too few reports.
 
     It must see each series twice, and once in its second half, unless the series has paused.
     """
-    if not (isinstance(window, Integral) and 2 <= window <= MAX_GAP_DAYS):
-        raise InputError(f"A window must be 2 to {MAX_GAP_DAYS} whole days, not {window!r}.")
+    check_number("The window", window, whole=True, at_least=2, at_most=MAX_GAP_DAYS)
     days = np.arange(len(observed))
 
     def needed(reported: pd.Series) -> Floats:

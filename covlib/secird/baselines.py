@@ -8,7 +8,7 @@ import pandas as pd
 
 from covlib.datasets.areas import istat_region, published_areas
 from covlib.datasets.bulletin import load_bulletin
-from covlib.errors import unknown_name
+from covlib.errors import check_names
 from covlib.ifr.serosurvey import load_serosurvey
 from covlib.secird.areas import published_area
 from covlib.secird.model import ASYMPTOMATIC_SHARE
@@ -89,8 +89,7 @@ def fit_baseline(
     -------
     WindowFit
     """
-    if baseline not in BASELINES:
-        raise unknown_name("baseline", baseline, BASELINES)
+    check_names("baseline", [baseline], BASELINES)
     area = published_area(region)
     observed = _bulletin(area.name, data=data)
     if baseline == "Survey":

@@ -3,13 +3,12 @@
 import pickle
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from covlib.dates import Day, as_day
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.secird.scenarios import burden, perturb
 from covlib.secird.variants import CAPACITY
 from covlib.secird.windows import Area, WindowFit, fit_opening, fit_windows, seen_as_cases
@@ -45,8 +44,7 @@ def bed_limits(plan: pd.DataFrame, days: pd.DatetimeIndex, earlier: float = 0) -
     DataFrame
         ``ward_beds`` (H_lim) and ``icu_beds`` (U_lim), by date.
     """
-    if not (isinstance(earlier, Real) and abs(float(earlier)) <= LONGEST_SHIFT):
-        raise InputError(f"Beds can be moved by up to {LONGEST_SHIFT} days, not by {earlier!r}.")
+    check_number("The beds' move in days", earlier, at_least=-LONGEST_SHIFT, at_most=LONGEST_SHIFT)
     limits = pd.DataFrame(0.0, days, ["ward_beds", "icu_beds"])
     for unit, row in plan.iterrows():
         baseline, final = (_bed_count(row[name], f"{name} beds") for name in ("baseline", "final"))
@@ -158,7 +156,6 @@ def excess_deaths(fit: WindowFit, relieved: WindowFit, until: Day, seed: int = 0
     )
 
 
-def _bed_count(beds: object, name: str) -> float:
-    if not (isinstance(beds, Real) and 0 <= float(beds) < np.inf):
-        raise InputError(f"The number of {name} must be finite and not negative, not {beds!r}.")
+def _bed_count(beds: float, name: str) -> float:
+    check_number(f"The number of {name}", beds, at_least=0)
     return float(beds)

@@ -5,17 +5,17 @@ Each is a `WindowFit` again, so it has a trajectory, an Rt and an ensemble like 
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from covlib.dates import Day, as_day
 from covlib.engine.model import Floats
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.secird.model import WINDOW_PARAMETERS
 from covlib.secird.variants import TESTING
-from covlib.secird.windows import WindowFit
+from covlib.secird.windows import NEVER_DETECTED, WindowFit
 
 START_DAYS = {"early": 7, "late": 21}
 """The days from an area's first case to the paper's early and late testing."""
@@ -62,14 +62,9 @@ def with_testing(
             f"Testing cannot start on {start}: the fitted steps run from {steps[0]:%Y-%m-%d} "
             f"(day 0) to {steps[-1]:%Y-%m-%d} (day {len(steps) - 1})."
         )
-    if not (isinstance(pace, Real) and 0 <= pace <= 1):
-        raise InputError(f"The pace of testing must be a share from 0 to 1 a day, not {pace!r}.")
+    check_number("The daily pace of testing", pace, at_least=0, at_most=1)
     asymptomatic = fit.parameters["asymptomatic_share"].max()
-    if not (isinstance(floor, Real) and asymptomatic <= floor <= 1):
-        raise InputError(
-            f"A floor of {floor!r} is infeasible. It must be at most 1 and at least "
-            f"{asymptomatic:g}, the share without symptoms, which the model never detects."
-        )
+    check_number("The floor", floor, at_least=asymptomatic, at_most=1, why=NEVER_DETECTED)
     undetected = fit.parameters["undetected"].to_numpy()
     days_of_growth = (np.arange(len(steps)) - first + 1).clip(min=0)
     found = np.minimum(undetected * pace * days_of_growth, (undetected - floor).clip(min=0))

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from scipy.ndimage import gaussian_filter1d
 
 from covlib.engine.profiles import Experiment
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.secird.model import WINDOW_PARAMETERS
 from covlib.secird.windows import WindowFit
 
@@ -81,8 +81,7 @@ def rt_interval(
     DataFrame
         The ``low`` and ``high`` percentiles of the refits' Rt, by date.
     """
-    if not 0 < level < 1:
-        raise InputError(f"The level must lie between 0 and 1, not {level}.")
+    check_number("The level", level, above=0, below=1)
     # n refits cut the line into n + 1 equally likely parts, and each tail needs one of them.
     fewest = round(2 / (1 - level)) - 1
     if resamples < fewest:

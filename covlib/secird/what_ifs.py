@@ -1,14 +1,13 @@
 """One call for what more testing, or less contact, would have done to a fitted outbreak."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from covlib.dates import Day, as_day, spell
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.results import Result
 from covlib.secird.scenarios import with_testing
 from covlib.secird.windows import WindowFit
@@ -117,9 +116,8 @@ def what_if(
     """
     if not isinstance(fit, WindowFit):
         raise InputError("A what-if needs the result of fit_secird or fit_counts.")
-    for name, share in {"less_contact": less_contact, "more_testing": more_testing}.items():
-        if not (isinstance(share, Real) and 0 <= share <= 1):
-            raise InputError(f"{name} must be a share from 0 to 1, not {share!r}.")
+    check_number("less_contact", less_contact, at_least=0, at_most=1)
+    check_number("more_testing", more_testing, at_least=0, at_most=1)
     if not (less_contact or more_testing):
         raise InputError("Nothing is changed: give less_contact or more_testing.")
     first, last = as_day(start, "start"), fit.days[-1] if until is None else as_day(until, "until")

@@ -12,7 +12,6 @@ they give on day k. No state is ever reset to the data.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +22,7 @@ from covlib.engine.fitting import least_squares, spread_starts
 from covlib.engine.model import Floats, Model
 from covlib.engine.solve import integrate
 from covlib.engine.symbolic import reproduction_number
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.results import Result
 from covlib.secird.model import ASYMPTOMATIC_SHARE, SECIRD, WINDOW_PARAMETERS
 
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
 OPENING_END = "2020-03-09"  # the last day before the national lockdown
 WINDOW_DAYS = 7  # the paper's
+NEVER_DETECTED = "Less is infeasible, since the model never detects those without symptoms."
 _ON_BOUND = 1e-4  # an estimate this close to a bound, relatively, is on it
 
 
@@ -298,11 +298,8 @@ def fit_windows(
     """
     model = opening.model
     daily = _daily(observed, model)
-    if not (isinstance(window, Integral) and 2 <= window < len(daily)):
-        raise InputError(
-            f"A window of {window!r} days cannot be fitted: it must be a whole number, "
-            f"at least 2 and less than the {len(daily)} days of data."
-        )
+    why = f"There are {len(daily)} days of data."
+    check_number("The window", window, whole=True, at_least=2, below=len(daily), why=why)
     bounds = {name: model.bounds[name] for name in WINDOW_PARAMETERS}
     defaults = {parameter.name: parameter.value for parameter in model.parameters}
     steps = daily.index[: len(daily) - window + 1]
@@ -528,11 +525,8 @@ def check_undetected(undetected: float, asymptomatic: float = ASYMPTOMATIC_SHARE
     InputError
         Unless asymptomatic ≤ undetected < 1.
     """
-    if not (isinstance(undetected, Real) and asymptomatic <= undetected < 1):
-        raise InputError(
-            f"An undetected fraction of {undetected} is infeasible. It must be below 1 and at "
-            f"least {asymptomatic:g}, the share without symptoms, which the model never detects."
-        )
+    what = "The undetected fraction"
+    check_number(what, undetected, at_least=asymptomatic, below=1, why=NEVER_DETECTED)
 
 
 def _daily(observed: pd.DataFrame, model: Model) -> pd.DataFrame:
@@ -565,8 +559,7 @@ def _opening_then_windows(
 
 def _check_assumptions(values: pd.Series, area: Area) -> None:
     undetected, asymptomatic = values["undetected"], values["asymptomatic_share"]
-    if not 0 <= asymptomatic < 1:
-        raise InputError(f"A share of {asymptomatic:g} without symptoms is not from 0 to below 1.")
+    check_number("The share without symptoms", asymptomatic, at_least=0, below=1)
     check_undetected(undetected, asymptomatic)
     if not 0 < area.first_cases / (1 - undetected) < area.population < np.inf:
         raise InputError(

@@ -32,7 +32,7 @@ from covlib.engine.search import (
     one_blas_thread,
 )
 from covlib.engine.solve import MAX_STEP, integrate
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, check_number
 from covlib.sidarthe import search
 from covlib.sidarthe.fits import Fits, basic_reproduction, interval_of_day, total
 from covlib.sidarthe.model import (
@@ -124,8 +124,7 @@ class Problem:
         first_case: Day | None = None,
         infections: float | None = None,
     ) -> None:
-        if variant not in VARIANTS:
-            raise unknown_name("variant", str(variant), VARIANTS)
+        check_names("variant", [variant], VARIANTS)
         self.always_bounded, self.holds_r0 = VARIANTS[variant]
         self.days = pd.DatetimeIndex(observed.index)
         self.starts = pd.DatetimeIndex([self.days[0], *(as_day(day, "A break") for day in breaks)])
@@ -141,8 +140,8 @@ class Problem:
         if not (daily and np.all(peak > 0)):
             raise InputError("Each series needs a count for every day, and one above zero.")
         self.lead = 0  # days from the earliest state to the first count
-        if infections is not None and not 0 < infections < POPULATION:
-            raise InputError(f"infections must be between 0 and the population, not {infections}.")
+        if infections is not None:
+            check_number("infections", infections, above=0, below=POPULATION)
         if first_case is None:
             known = ["icu", "dead", "recovered"]
             self._known = observed[known].iloc[0].to_numpy(float) @ SIDARTHE.series_matrix(known)
@@ -279,13 +278,11 @@ def calibrate(
     Fits
         Where each search ended.
     """
-    if optimiser not in OPTIMISERS:
-        raise unknown_name("optimiser", str(optimiser), OPTIMISERS)
-    if repeats < 1 or seed < 0 or not (workers >= 1 or workers == -1):
-        raise InputError(
-            "A calibration needs at least 1 repeat, a seed of 0 or more, "
-            "and at least 1 worker (or -1 for all cores)."
-        )
+    check_names("optimiser", [optimiser], OPTIMISERS)
+    check_number("repeats", repeats, whole=True, at_least=1)
+    check_number("The seed", seed, whole=True, at_least=0)
+    if workers != -1:
+        check_number("workers", workers, at_least=1, why="Or give -1, for all cores.")
     search_from = partial(_evolve if optimiser == "cma" else _descend_from_random, problem)
     generators = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(repeats))
     return _search_all(problem, search_from, generators, workers)

@@ -47,7 +47,7 @@ unless both are given, as do ``cases`` and ``rate``.
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names, unknown_name
 from covlib.text import quoted
 from covlib.tracking.delays import Distribution, Duration, DurationByRole, Timing, as_distribution
 
@@ -158,8 +158,7 @@ class Assumptions:
     def _read(self, given: DurationByRole, usual: dict, what: str) -> dict[str, Distribution]:
         durations = {}
         for name, days in by_role(given, "ward=9,4").items():
-            if name not in usual:
-                raise unknown_name(f"series for a {what}:", name, usual)
+            check_names(f"series for a {what}:", [name], usual)
             durations[name] = as_distribution(days, usual[name], f"the {what} of {name}")
             self._given.append((what, name))
         twins = {_TWINS[name]: days for name, days in durations.items() if name in _TWINS}

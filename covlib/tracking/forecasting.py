@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covlib.errors import unknown_name
+from covlib.errors import check_names
 from covlib.reading.counts import Counts
 from covlib.tracking.assumptions import Assumptions, disease_named
 from covlib.tracking.banded import one_thread
@@ -94,8 +94,7 @@ def forecast(
     True
     """
     assumed, limits = Assumptions(disease, delays=delays, stays=stays), capacities(capacity)
-    if method not in METHODS:
-        raise unknown_name("method", str(method), METHODS)
+    check_names("method", [method], METHODS)
     readers, several = readers_of(counts, force, reading)
     results = forecast_regions(readers, assumed, limits, method, each_region)
     return results if several else results.first
