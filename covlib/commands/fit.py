@@ -161,8 +161,8 @@ def _any_wave(read: Callable[[], Counts], settings: _Settings) -> _Result:
 
     from covlib.secird.any_wave import UNDETECTED, fit_wave
     from covlib.secird.diagnostics import cautions
+    from covlib.secird.figures import wave_figure
     from covlib.secird.model import ASYMPTOMATIC_SHARE
-    from covlib.secird.wave_figures import wave_figure
 
     usual = ASYMPTOMATIC_SHARE if settings.model == "asymptomatic" else UNDETECTED
     undetected = usual if settings.undetected is None else float(settings.undetected)

@@ -101,10 +101,10 @@ def forward_differences(residuals: Function, point: Floats) -> Floats:
     Returns
     -------
     ndarray
-        Residuals × unknowns.
+        Residuals × unknowns. Whatever the shape of the residuals, the unknowns are the last axis.
     """
     found = residuals(np.vstack([point, point + _DIFFERENCE * np.eye(len(point))]))
-    return (found[1:] - found[0]).T / _DIFFERENCE
+    return np.moveaxis(found[1:] - found[0], 0, -1) / _DIFFERENCE
 
 
 def bounded_least_squares(

@@ -19,7 +19,6 @@ integral from 0 to x. Given θ the classes are independent, so
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -236,19 +235,16 @@ def estimate_ifr(
     shares = {"ifr_cap": ifr_cap, "baseline_cap": baseline_cap, "coverage": coverage}
     for name, share in shares.items():
         check_number(name, share, above=0, at_most=1, why="It is a fraction, not a percentage.")
-    if np.shape(attack_prior) != (2,) or not all(_at_least(shape, 1) for shape in attack_prior):
+    if np.shape(attack_prior) != (2,):
         raise InputError(f"attack_prior must be two Beta shapes of 1 or more: {attack_prior!r}.")
-    if not (cases is None or _at_least(cases, 0)):
-        raise InputError(f"cases must be a number, 0 or more, not {cases!r}.")
+    for shape in attack_prior:
+        check_number("Each shape of attack_prior", shape, at_least=1)
+    check_number("cases", 0 if cases is None else cases, at_least=0)
     counts = count_deaths(table, year, baseline_years)
     priors = Priors(ifr_cap, attack_prior, baseline_cap)
     _check_caps(counts, priors)
     reported = np.nan if cases is None else cases
     return IfrEstimate(counts, priors, *_posterior(counts, priors), reported, coverage)
-
-
-def _at_least(value: object, lowest: float) -> bool:
-    return isinstance(value, Real) and lowest <= float(value) < np.inf
 
 
 def _check_caps(counts: DeathCounts, priors: Priors) -> None:

@@ -14,11 +14,11 @@ from scipy.optimize import least_squares
 from covlib.engine.model import Floats
 from covlib.engine.profiles import Experiment
 from covlib.engine.ranges import find_edge, holding
+from covlib.engine.search import forward_differences
 from covlib.errors import InputError
 
 Quantity = Callable[[Mapping[str, Any]], Any]  # of all parameters and initial states, by name
 
-_NUDGE = 1e-6  # in a logarithm, for finite differences
 _SLACK = 0.01  # of a quantity's standard error; a held value is then missed by 1e-4 of its distance
 _PRECISION = 0.002  # of that error: how closely an end is found
 # Where to look for an end, in multiples of its distance by the linear approximation: a little
@@ -41,7 +41,7 @@ def profile_interval(best: Experiment, threshold: float, quantity: Quantity) -> 
     centre, limits = _centre(best), _limits(best)
     measured, residuals = _of_logarithms(best, quantity), _of_logarithms(best, best.misses)
     estimate = float(measured(centre))
-    gradient = _slopes(measured, centre)
+    gradient = forward_differences(measured, centre)
     error = float(np.sqrt(gradient @ _covariance(best) @ gradient))
     if not np.isfinite([estimate, error]).all():
         raise InputError("That quantity is not a finite number at the best fit.")
@@ -57,7 +57,7 @@ def profile_interval(best: Experiment, threshold: float, quantity: Quantity) -> 
             return 0
         held = holding(residuals, measured, value, _SLACK * error)
         start = points[min(points, key=lambda tried: abs(tried - value))].clip(*limits)
-        found = least_squares(held, start, partial(_slopes, held), limits)
+        found = least_squares(held, start, partial(forward_differences, held), limits)
         points[value] = found.x
         return 2 * found.cost - best.misfit
 
@@ -75,7 +75,7 @@ def profile_interval(best: Experiment, threshold: float, quantity: Quantity) -> 
 def linear_band(best: Experiment, threshold: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each day's interval for the model's mean μ, from var(ln μ) = gᵀ Σ g with g = ∂ln μ/∂θ."""
     means = best.predicted
-    slopes = _slopes(_of_logarithms(best, best.predict), _centre(best))
+    slopes = forward_differences(_of_logarithms(best, best.predict), _centre(best))
     variances = np.einsum("dsi,ij,dsj->ds", slopes, _covariance(best), slopes)
     factor = np.exp(np.sqrt(threshold * variances) / means.where(means > 0, np.inf))
     return means / factor, means * factor
@@ -91,7 +91,7 @@ def _limits(best: Experiment) -> Floats:
 
 def _covariance(best: Experiment) -> Floats:
     """Σ = (JᵀJ)⁻¹ for the Jacobian J of r. Where the data say nothing, the bounds limit it."""
-    jacobian = _slopes(_of_logarithms(best, best.misses), _centre(best))
+    jacobian = forward_differences(_of_logarithms(best, best.misses), _centre(best))
     widths = np.ptp(_limits(best), axis=0)
     return np.linalg.inv(jacobian.T @ jacobian + np.diag(12 / widths**2))  # a uniform's 1/var
 
@@ -106,9 +106,3 @@ def _of_logarithms(best: Experiment, function: Quantity) -> Callable[[Floats], F
         return found if np.ndim(found) else np.full(points.shape[:-1], found)
 
     return at
-
-
-def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """Finite differences of a function that takes a row a point. The unknowns are the last axis."""
-    found = function(np.vstack([point, point + _NUDGE * np.eye(len(point))]))
-    return np.moveaxis(found[1:] - found[0], 0, -1) / _NUDGE

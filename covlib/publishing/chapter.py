@@ -26,8 +26,8 @@ from covlib.publishing.tables import write_csv
 from covlib.publishing.templating import macros, render
 from covlib.views.chart_values import chart_values, smallest_text
 from covlib.views.explorer import Explorer
-from covlib.views.raster import to_png
-from covlib.views.style import SETTINGS, mark_simulated
+from covlib.views.raster import finished_png
+from covlib.views.style import SETTINGS
 
 
 class Chapter:
@@ -94,7 +94,7 @@ class Chapter:
         share_as : str, optional
             Lets the prose pages show it too: NAME.html is the whole, and NAME.png the picture.
         """
-        image = self._render(figure, uses_data)
+        image = finished_png(figure, self.simulated and uses_data)
         read = {"panels": chart_values(figure), "smallest_text": smallest_text(figure)}
         picture, words = outputs.picture(image, alt, self._marked(caption, uses_data), **read)
         self._share(share_as, picture, image)
@@ -110,7 +110,7 @@ class Chapter:
         caption, alt, share_as : str
             As for `figure`.
         """
-        image = self._render(explorer.still(), uses_data=True)
+        image = finished_png(explorer.still(), self.simulated)
         description = explorer.description()
         still, words = outputs.picture(image, alt, self._marked(caption), explorer=description)
         self._share(share_as, still, image)
@@ -290,13 +290,6 @@ class Chapter:
         folder = Path(str(self._results)) / name
         folder.mkdir(exist_ok=True)
         return folder
-
-    def _render(self, figure: Figure, uses_data: bool) -> bytes:
-        if self.simulated and uses_data:
-            mark_simulated(figure)
-        image = to_png(figure)
-        plt.close(figure)
-        return image
 
     def _marked(self, caption: str, uses_data: bool = True) -> str:
         return f"Simulated data. {caption}" if self.simulated and uses_data else caption

@@ -5,7 +5,6 @@ here, so the page cannot disagree with a chapter.
 """
 
 import json
-import tomllib
 from collections.abc import Mapping
 from functools import cache, partial
 from pathlib import Path
@@ -15,11 +14,10 @@ import pandas as pd
 
 from covlib.datasets.areas import published_areas
 from covlib.publishing.region_map import area_outlines
-from covlib.publishing.region_parts import PARTS, AreaResults, NoResultError
-from covlib.publishing.templating import JINJA, TEMPLATES
+from covlib.publishing.region_parts import PARTS, WORDS, AreaResults, NoResultError
+from covlib.publishing.templating import JINJA
 from covlib.text import name_key
 
-_WORDS = tomllib.loads((TEMPLATES / "region.toml").read_text(encoding="utf-8"))
 _compiled = cache(JINJA.from_string)
 
 
@@ -34,7 +32,7 @@ def region_data(results: Mapping[str, Path], simulated: bool) -> str:
         return pd.read_csv(results[chapter] / f"{name}.csv")
 
     data = "sample" if simulated else "real"
-    caption = _say(_WORDS["map"]["caption"], simulated=simulated)
+    caption = _say(WORDS["map"]["caption"], simulated=simulated)
     page = {
         "simulated": simulated,
         "map": {**area_outlines(data), "caption": caption},
@@ -47,11 +45,11 @@ def region_data(results: Mapping[str, Path], simulated: bool) -> str:
 def _describe(area: AreaResults) -> dict[str, Any]:
     last = area.counts.iloc[-1]
     toll = round(1e5 * last["dead"] / area.published["population"])
-    opening = _say(_WORDS["opening"]["text"], area=area, last=last, toll=toll)
+    opening = _say(WORDS["opening"]["text"], area=area, last=last, toll=toll)
     parts = {}
     for slot, gather in PARTS.items():
         try:
-            parts[slot] = _part(_WORDS[slot], area=area, **gather(area))
+            parts[slot] = _part(WORDS[slot], area=area, **gather(area))
         except NoResultError:
             parts[slot] = {"text": f"The chapter has no such result for {area.name}."}
     key = name_key(area.name)
@@ -60,7 +58,7 @@ def _describe(area: AreaResults) -> dict[str, Any]:
 
 def _part(words: dict[str, Any], **values: Any) -> dict[str, Any]:
     """Fill in a section of region.toml with the values that its function gathered."""
-    say = partial(_say, fits=_WORDS["fits"], **values)
+    say = partial(_say, fits=WORDS["fits"], **values)
     mark = "Simulated data. " if values["area"].simulated else ""
     part: dict[str, Any] = {"text": say(words["text"])}
     part["brief"] = [say(words["topic"]), say(words["brief"])]

@@ -4,6 +4,7 @@ Each function of `PARTS` gathers the values for its section of templates/region.
 the words. Two values are special: `rows` fill the section's table, and `plots` are its plots.
 """
 
+import tomllib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,23 +17,11 @@ from covlib.datasets.bulletin import load_bulletin
 from covlib.dates import as_day
 from covlib.publishing.notebooks import defaults, read_notebook
 from covlib.publishing.region_plots import described_plot
+from covlib.publishing.templating import TEMPLATES
 
 Values = dict[str, Any]
-_SERIES = {
-    "home": "In home isolation, people",
-    "ward": "In a ward, people",
-    "icu": "In intensive care, people",
-    "dead": "Deaths so far",
-    "cases": "Confirmed cases so far",
-    "infected": "Infected so far, % of residents",
-}
-_TURNS = {
-    "reference": "The paper's fit",
-    "survey": "The survey fit",
-    "renewal": "New cases, by day of report",
-    "infections": "Our curve of infections, by day of infection",
-}
-_TARGETS = {"ward": _SERIES["ward"], "icu": _SERIES["icu"], "deaths": "Deaths in the week"}
+WORDS = tomllib.loads((TEMPLATES / "region.toml").read_text(encoding="utf-8"))
+_SERIES, _TURNS, _TARGETS = WORDS["series"], WORDS["turns"], WORDS["targets"]
 _BELOW_ONE = {"Rt": ["", 1]}  # the level line of a plot of Rt
 
 

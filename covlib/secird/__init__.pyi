@@ -16,8 +16,10 @@ from .diagnostics import cautions as cautions
 from .figures import BEDS_LABEL as BEDS_LABEL
 from .figures import RT_LABEL as RT_LABEL
 from .figures import SERIES_TITLES as SERIES_TITLES
+from .figures import TITLES as TITLES
 from .figures import areas_figure as areas_figure
 from .figures import draw_ensembles as draw_ensembles
+from .figures import draw_marked_rt as draw_marked_rt
 from .figures import draw_models as draw_models
 from .figures import draw_rt as draw_rt
 from .figures import draw_series as draw_series
@@ -25,6 +27,7 @@ from .figures import rt_figure as rt_figure
 from .figures import scenario_explorer as scenario_explorer
 from .figures import series_figure as series_figure
 from .figures import summary_figure as summary_figure
+from .figures import wave_figure as wave_figure
 from .formula import generation_days as generation_days
 from .formula import rt_formula as rt_formula
 from .model import ASYMPTOMATIC_SHARE as ASYMPTOMATIC_SHARE
@@ -44,9 +47,6 @@ from .uncertainty import smoothed_outbreak as smoothed_outbreak
 from .uncertainty import window_experiments as window_experiments
 from .variants import CAPACITY as CAPACITY
 from .variants import TESTING as TESTING
-from .wave_figures import TITLES as TITLES
-from .wave_figures import draw_marked_rt as draw_marked_rt
-from .wave_figures import wave_figure as wave_figure
 from .windows import first_below_one as first_below_one
 from .windows import fit_cases as fit_cases
 from .windows import fit_checks as fit_checks

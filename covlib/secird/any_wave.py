@@ -178,7 +178,7 @@ class WaveFit(WindowFit):
 
     def plot(self) -> "Figure":
         """Each series against the model's, and Rt with a cross where it is not to be trusted."""
-        from covlib.secird.wave_figures import wave_figure
+        from covlib.secird.figures import wave_figure
 
         return wave_figure(self.observed, self.fitted, (self.rt, self.marks))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -25,12 +26,20 @@ SERIES_TITLES = {
     "dead": "Dead, running total",
 }
 """The panel title of each of the four series."""
+TITLES = SERIES_TITLES | {
+    "hospital": "In hospital, intensive care included",
+    "active": "Active cases",
+    "cases": "Cases, running total",
+}
+"""The title of each series that a user's counts can have."""
+
 RT_LABEL = "$R_t$ (infections per infection)"
 """The axis label for the reproduction number."""
 BEDS_LABEL = "Patients on a ward or in intensive care"
 """The axis label for ward and intensive-care patients together."""
 
 _DEAD = "Dead so far (persons)"
+_TITLE_CHARACTERS = 24  # that fit over half a chart
 _DASHES = ("-", "--", "-.", ":")
 _LABEL_CHARACTERS = 16  # on one line of a curve's label, which takes its room from the panel
 _HIGHEST_RT = 6  # in small panels. A handful of first cases can give far higher values
@@ -238,6 +247,78 @@ def areas_figure(
     return figure
 
 
+def draw_marked_rt(axis: Axes, rt: pd.Series, marks: pd.DataFrame) -> None:
+    """Draw Rt, with a cross on each day that is not to be trusted.
+
+    Parameters
+    ----------
+    axis : matplotlib.axes.Axes
+        The panel.
+    rt : pandas.Series
+        Rt by date. A wild value that is marked may leave the frame.
+    marks : pandas.DataFrame
+        The fit's `marks`.
+    """
+    draw_rt(axis, {"fitted $R_t$": rt}, lockdown=False)
+    doubtful = marks.any(axis="columns")
+    # The trusted values set the frame, which always has room above the line at 1.
+    top = 1.2 * max(1.25, rt[~doubtful].max() if not doubtful.all() else rt.max())
+    if doubtful.any():
+        crosses = rt[doubtful].clip(upper=top)
+        axis.plot(crosses, "x", color=style.RED, ms=4, label="not to be trusted", clip_on=False)
+    axis.set(xlabel=style.date_label(rt.index), ylabel=RT_LABEL, ylim=(0, top))
+    style.date_axis(axis)
+
+
+@style.applied()
+def wave_figure(
+    observed: pd.DataFrame,
+    fitted: pd.DataFrame,
+    rt: tuple[pd.Series, pd.DataFrame] | None = None,
+    title: str = "",
+) -> Figure:
+    """Draw a panel for each observed series, with the counts as dots and the model as a line.
+
+    Parameters
+    ----------
+    observed, fitted : pandas.DataFrame
+        The reported and the model's series, by date.
+    rt : (pandas.Series, pandas.DataFrame), optional
+        Rt and its marks, for one more panel.
+    title : str
+        What the figure shows.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    names = list(observed)
+    title = title or "The SECIRD model (lines) and the counts (dots)"
+    # Two panels a row. An odd one out takes both places.
+    layout = [[names[i], names[i : i + 2][-1]] for i in range(0, len(names), 2)]
+    layout += [["rt", "rt"]] if rt else []
+    figure, spare = style.chart(title, height=1.8 * len(layout) + 0.6)
+    spare.remove()
+    axes = figure.subplot_mosaic(layout, sharex=True)
+    for name in names:
+        dot = np.clip(150 / max(observed[name].count(), 1), 1, 3)  # many large dots hide the line
+        draw_series(axes[name], name, observed, {"model": fitted}, dot)
+        top = 1.08 * max(1, observed[name].max(), fitted[name].max())
+        axes[name].set(title=textwrap.fill(TITLES[name], _TITLE_CHARACTERS), ylim=(0, top))
+        axes[name].tick_params(labelbottom=True)
+    for left, _ in layout:
+        axes[left].set_ylabel("People")
+    if rt:
+        draw_marked_rt(axes["rt"], *rt)
+        axes["rt"].set_ylabel("$R_t$")
+        axes["rt"].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    else:
+        figure.supxlabel(style.date_label(observed.index))
+    style.date_axis(axes[names[0]], ticks=4)
+    return figure
+
+
 @style.applied()
 def summary_figure(
     title: str, observed: pd.DataFrame, trajectory: pd.DataFrame, rt: pd.Series
@@ -257,17 +338,10 @@ def summary_figure(
     -------
     matplotlib.figure.Figure
     """
-    names = [*SERIES_TITLES.values(), ""]
-    figure, (*counts, bottom) = style.date_panels(title, names, rt.index, columns=2, height=1.9)
-    for name, axis in zip(SERIES_TITLES, counts, strict=True):
-        draw_series(axis, name, observed, {"model": trajectory})
-        axis.set(xlabel="", ylabel="People")
-        axis.tick_params(labelbottom=True)
-    bottom.set_subplotspec(bottom.get_gridspec()[-1, :])  # type: ignore[index]
-    in_lockdown = rt.index[0] < LOCKDOWN[1] and rt.index[-1] > LOCKDOWN[0]
-    draw_rt(bottom, {"model": rt}, lockdown=in_lockdown)
-    bottom.set(ylabel="Reproduction number", ylim=(0, None))
-    style.legend_below(figure)
+    no_marks = pd.DataFrame(index=rt.index)
+    figure = wave_figure(observed[list(SERIES_TITLES)], trajectory, (rt, no_marks), title)
+    if rt.index[0] < LOCKDOWN[1] and rt.index[-1] > LOCKDOWN[0]:
+        style.mark_lockdown(figure.axes[-1])
     return figure
 
 

@@ -103,10 +103,8 @@ class _Panel:
                     scales = errors / persons[region] ** ROOT / ROOT / MEAN_SIZE
                     spread.centres[place] = medians / persons[region]
                     spread.below[place] = spread.above[place] = scales
-                    spread.shift[place], spread.power[place] = (
-                        shift / persons[region],
-                        ROOT,
-                    )
+                    spread.shift[place] = shift / persons[region]
+                    spread.power[place] = ROOT
 
     def _known(self, origin: int, as_of: int) -> tuple[Floats, seasonal.Dates, Floats, Floats]:
         """Persons by week and region, their dates, and each region's `persons` and `late_sd`."""

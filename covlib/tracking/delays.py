@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
-from covlib.errors import InputError
+from covlib.errors import InputError, check_number
 from covlib.text import quoted
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -113,11 +113,7 @@ def as_distribution(
     except (TypeError, ValueError):
         form = f"MEAN or MEAN,SD, such as {usual.mean:g},{usual.sd:g}"
         raise InputError(f"Give {what} in days as {form}, not {quoted(days)}.") from None
-    _check_days(f"The mean of {what}", mean, shortest, _LONGEST)
-    _check_days(f"The standard deviation of {what}", sd, _LEAST_SD, min(2 * mean, _LONGEST))
+    check_number(f"The mean of {what}, in days,", mean, at_least=shortest, at_most=_LONGEST)
+    widest = min(2 * mean, _LONGEST)
+    check_number(f"The standard deviation of {what}", sd, at_least=_LEAST_SD, at_most=widest)
     return Distribution(mean, sd)
-
-
-def _check_days(what: str, days: float, least: float, most: float) -> None:
-    if not least <= days <= most:
-        raise InputError(f"{what} must be from {least:g} to {most:g} days, not {days:g}.")

@@ -4,6 +4,7 @@ import io
 from contextlib import ExitStack
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -11,6 +12,17 @@ from matplotlib.dates import DateLocator
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator
 from PIL import Image
+
+from covlib.views.style import mark_simulated
+
+
+def finished_png(figure: Figure, simulated: bool) -> bytes:
+    """Mark a figure if its data are `simulated`, draw it, and close it."""
+    if simulated:
+        mark_simulated(figure)
+    image = to_png(figure)
+    plt.close(figure)
+    return image
 
 
 def to_png(figure: Figure) -> bytes:

@@ -447,7 +447,7 @@ def test_a_denominator_that_varies_is_a_caution_and_a_steady_one_is_not():
 
 @pytest.mark.slow
 def test_every_label_that_is_printed_is_a_known_header():
-    from covlib.secird.wave_figures import TITLES
+    from covlib.secird.figures import TITLES
     from covlib.tracking.labels import LABELS
 
     for name, label in [*TITLES.items(), *LABELS.items()]:

@@ -83,13 +83,9 @@ def _png(draw: Callable[[], "Figure"], simulated: bool) -> bytes:
     import matplotlib.pyplot as plt
 
     from covlib.views import style
+    from covlib.views.raster import finished_png
 
     plt.switch_backend("agg")  # there may be no screen
     with style.applied(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure, image = draw(), io.BytesIO()
-        if simulated:
-            style.mark_simulated(figure)
-        figure.savefig(image, format="png")
-    plt.close(figure)
-    return image.getvalue()
+        return finished_png(draw(), simulated)
