@@ -62,7 +62,7 @@ def check_number(
     is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
     if not (is_number and all(_LIMITS[side](value, limit) for side, limit in limits.items())):
         sides = [f"{side.replace('_', ' ')} {limit:,.12g}" for side, limit in limits.items()]
-        wanted = ", ".join([f"a {'whole' if whole else 'finite'} number", *sides])
+        wanted = f"a {'whole' if whole else 'finite'} number, {' and '.join(sides)}".rstrip(", ")
         raise InputError(f"{what} must be {wanted}, not {value!r}. {why}".strip())
 
 

@@ -1,7 +1,9 @@
 """The 22 areas, and what the SECIRD paper assumes about each."""
 
+import tomllib
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
 
@@ -79,6 +81,19 @@ def region_name(name: str) -> str:
         If there is no such area.
     """
     return _spelling(str(name), published_areas().index)
+
+
+@cache
+def area_spellings() -> dict[str, str]:
+    """The bulletin's name for the `name_key` of each spelling that a file may give an area."""
+    others = tomllib.loads(Path(__file__).with_name("spellings.toml").read_text("utf-8"))
+    areas = published_areas().index
+    return {name_key(name): area for area in areas for name in (area, *others.get(area, ()))}
+
+
+def italian_area(name: str) -> str | None:
+    """The area that a file means, such as "Lombardia" by "Lombardy". None for any other name."""
+    return area_spellings().get(name_key(name))
 
 
 def istat_region(name: str) -> str:

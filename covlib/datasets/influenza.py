@@ -3,15 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from covlib.datasets.areas import published_areas, region_name
+from covlib.datasets.areas import italian_area, published_areas
 from covlib.datasets.sources import fetch
 
-# The file's English names, where they are not the bulletin's.
-_NAMES = {
-    "Aosta Valley": "Valle d'Aosta", "AP Bolzano": "P.A. Bolzano", "AP Trento": "P.A. Trento",
-    "Apulia": "Puglia", "Lombardy": "Lombardia", "Piedmont": "Piemonte", "Sardinia": "Sardegna",
-    "Sicily": "Sicilia", "Tuscany": "Toscana",
-}  # fmt: skip
+_MISSPELT = {"AP Bolzano": "Bolzano", "AP Trento": "Trento"}
 _SAMPLE_SEED = 2012
 _WATCHED_SHARE = 0.02  # of the residents, who in the sample are patients of a reporting doctor
 
@@ -53,7 +48,7 @@ def _observed() -> pd.DataFrame:
     rows = pd.read_csv(fetch("influnet")).query("population > 0")
     rows["date"] = pd.to_datetime(rows["year_week"] + "-7", format="%G-%V-%u")  # ISO weeks
     rates = rows.pivot(index="date", columns="region", values="incidence")
-    return rates.rename(columns=_NAMES).rename(columns=region_name)
+    return rates.rename(columns=_MISSPELT).rename(columns=italian_area)
 
 
 def _simulated(residents: pd.Series) -> pd.DataFrame:

@@ -3,16 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from covlib.datasets.areas import istat_region, istat_regions, published_areas, region_name
+from covlib.datasets.areas import istat_region, istat_regions, italian_area, published_areas
 from covlib.datasets.sources import fetch
 from covlib.files import PROJECT
 
-_SPELLINGS = {
-    "Bolzano": "P.A. Bolzano",
-    "Trento": "P.A. Trento",
-    "Clabria": "Calabria",
-    "Friuli-Venenzia Giulia": "Friuli Venezia Giulia",
-}
+_MISSPELT = {"Clabria": "Calabria", "Friuli-Venenzia Giulia": "Friuli Venezia Giulia"}
 _SAMPLE_TESTED = 3000  # people in each area
 
 
@@ -58,7 +53,7 @@ def _observed() -> pd.DataFrame:
     rows = rows[(rows["study_id"] == "ITA1") & (rows["for_regional_analysis"] == 1)]
     error = (rows["range_sero_high"] - rows["range_sero_low"]) / (2 * 1.96)  # of a 95% interval
     table = pd.DataFrame({"prevalence": rows["seroprevalence_unadjusted"], "error": error})
-    return table.rename(_SPELLINGS).rename(region_name)
+    return table.rename(_MISSPELT).rename(italian_area)
 
 
 def _simulated() -> pd.DataFrame:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covlib.datasets.areas import published_areas
+from covlib.datasets.areas import area_spellings, italian_area
 from covlib.errors import InputError
 from covlib.reading.anomalies import CHANCE_DATES
 from covlib.reading.findings import Guess
 from covlib.reading.flags import flag
-from covlib.reading.headers import KNOWN, VOCABULARY, says
+from covlib.reading.headers import KNOWN, says
 from covlib.reading.sheet import Sheet
 from covlib.text import listed, name_key, quoted
 
@@ -57,7 +57,7 @@ class RegionIndex:
         # Rows at random, since every nth may be of the same place.
         sample = cells.sample(min(_ROWS_SAMPLED, len(cells)), random_state=0)
         seen = {h: set(sample[h].tolist()) for h in sheet.labels} if header is None else {}
-        placed = [h for h in seen if says(h, "place") or all(map(_in_italy, seen[h]))]
+        placed = [h for h in seen if says(h, "place") or all(map(italian_area, seen[h]))]
         # The headers of the columns that hold places, names and not codes of places, and any words.
         self._of_places = list(dict.fromkeys(filter(None, [self.header, *placed])))
         self._of_names = [h for h in placed if not all(map(_is_code, seen[h]))]
@@ -165,7 +165,7 @@ def _regions_in(sheet: Sheet, header: str) -> dict[str, _Region]:
     alike: dict[str, dict[str, list[str]]] = {}  # by `_key`, and then by `_exact_key`
     for name in filter(None, rows):
         alike.setdefault(_key(name), {}).setdefault(_exact_key(name), []).append(name)
-    among_italian = sum(key in _italian().values() for key in alike) > max(1, len(alike) / 2)
+    among_italian = sum(key in area_spellings().values() for key in alike) > max(1, len(alike) / 2)
     regions = {}
     for key, variants in alike.items():
         apart = len(variants) > 1 and _share_dates(sheet, [rows[v[0]] for v in variants.values()])
@@ -173,7 +173,7 @@ def _regions_in(sheet: Sheet, header: str) -> dict[str, _Region]:
         for own_key, names in groups.items():
             own = min(names)
             abroad = name_key(own) in _ALSO_ABROAD and not among_italian
-            name = own if apart or abroad else _in_italy(own) or own
+            name = own if apart or abroad else italian_area(own) or own
             positions = np.sort(np.concatenate([rows[spelling] for spelling in names]))
             regions[own_key] = _Region(name, header, names, positions)
     return regions
@@ -188,20 +188,9 @@ def _share_dates(sheet: Sheet, rows_of_each: list[np.ndarray]) -> bool:
     return shared > CHANCE_DATES or shared == max(map(len, days))
 
 
-@cache
-def _italian() -> dict[str, str]:
-    """The bulletin's name for each spelling of its areas."""
-    others = {name_key(n): name for name, names in VOCABULARY["areas"].items() for n in names}
-    return {name_key(name): name for name in published_areas().index} | others
-
-
-def _in_italy(name: str) -> str | None:
-    return _italian().get(name_key(name))
-
-
 def _key(name: str) -> str:
     """Accents, punctuation, leading zeros and the spellings of Italian areas are forgiven."""
-    return _in_italy(name) or name_key(name).lstrip("0") or name
+    return italian_area(name) or name_key(name).lstrip("0") or name
 
 
 def _exact_key(name: str) -> str:

@@ -116,8 +116,8 @@ def what_if(
     """
     if not isinstance(fit, WindowFit):
         raise InputError("A what-if needs the result of fit_secird or fit_counts.")
-    check_number("less_contact", less_contact, at_least=0, at_most=1)
-    check_number("more_testing", more_testing, at_least=0, at_most=1)
+    check_number("The share less_contact", less_contact, at_least=0, at_most=1)
+    check_number("The share more_testing", more_testing, at_least=0, at_most=1)
     if not (less_contact or more_testing):
         raise InputError("Nothing is changed: give less_contact or more_testing.")
     first, last = as_day(start, "start"), fit.days[-1] if until is None else as_day(until, "until")

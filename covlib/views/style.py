@@ -8,6 +8,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -33,23 +34,9 @@ _TITLE_CHARACTERS = 54  # that fit on one line of a chart's title
 _LABEL_POINTS = 9.5
 _MARK_INCHES = 0.16  # the height of the line that marks simulated data
 
-SETTINGS: dict[Any, Any] = {
-    "axes.formatter.limits": (-5, 9),  # millions are written out, with no 1e6 by the title
-    "axes.prop_cycle": plt.cycler(color=PALETTE),
-    "axes.spines.right": False,
-    "axes.spines.top": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10,
-    "axes.titley": 1.0,  # else a tenth of the drawing time goes into placing titles
-    "figure.constrained_layout.use": True,
-    "figure.figsize": (WIDTH, 3.6),
-    "figure.labelsize": 10,
-    "font.size": 9.5,
-    "image.cmap": HEAT,
-    "legend.frameon": False,
-    "lines.linewidth": 1.6,
-    "savefig.dpi": 150,
-}
+_STYLE_SHEET = Path(__file__).with_name("book.mplstyle")
+SETTINGS = mpl.rc_params_from_file(_STYLE_SHEET, use_default_template=False)
+SETTINGS["axes.prop_cycle"] = plt.cycler(color=PALETTE)
 
 
 @contextmanager

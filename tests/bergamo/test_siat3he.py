@@ -250,7 +250,7 @@ def test_a_bad_file_is_refused_with_its_cause(elsewhere, tmp_path, spoil, messag
     ("change", "message"),
     [
         ({"population": 5000}, "at least 7,100"),
-        ({"population": "many"}, "number of persons"),
+        ({"population": "many"}, "population must be a finite number"),
         ({"period_starts": LOCKDOWNS[::-1]}, "in order"),
         ({"period_starts": [pd.Timestamp("2020-05-01")]}, "by 2020-04-30"),
         ({"varying": "most"}, "one, six, all"),

@@ -146,7 +146,7 @@ def test_italys_profiles_cross_the_threshold_once_a_side(real_data):
 
 @pytest.mark.parametrize("level", [0.0, 1.0, 95, np.nan, "high"])
 def test_an_impossible_level_is_refused(level):
-    with pytest.raises(InputError, match="between 0 and 1"):
+    with pytest.raises(InputError, match="above 0 and below 1"):
         taps().interval("first", level)
 
 

@@ -245,7 +245,7 @@ def test_a_fit_shows_itself():
         ({"bounds": {"contact": (2, 1)}}, "low < high"),
         ({"bounds": None}, "nothing to fit"),
         ({"bounds": {"contact": (0.1, 1)}, "initial": None}, "empty on day 0"),
-        ({"level": 95}, "between 0 and 1"),
+        ({"level": 95}, "above 0 and below 1"),
     ],
 )
 def test_refusals(changes, message):

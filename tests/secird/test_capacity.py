@@ -145,9 +145,9 @@ def test_italy_has_the_beds_of_all_regions_and_a_shift_moves_them():
 def test_impossible_beds_and_shares_are_refused(crowded):
     plan = paper_beds("Veneto")
     for beds in (-1, float("nan"), "many"):
-        with pytest.raises(InputError, match="not negative"):
+        with pytest.raises(InputError, match="at least 0"):
             with_beds(crowded, 100, beds)
-    with pytest.raises(InputError, match="not negative"):
+    with pytest.raises(InputError, match="at least 0"):
         bed_limits(plan.assign(baseline=-5), DAYS)
     with pytest.raises(InputError, match="up to 365 days"):
         bed_limits(plan, DAYS, float("nan"))

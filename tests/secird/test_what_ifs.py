@@ -57,7 +57,7 @@ def test_the_baseline_of_a_fit_from_mid_wave_has_the_fits_rt(outbreak):
     ("start", "change", "message"),
     [
         ("2020-03-10", {}, "Nothing is changed"),
-        ("2020-03-10", {"less_contact": 30}, "from 0 to 1"),
+        ("2020-03-10", {"less_contact": 30}, "at least 0 and at most 1"),
         ("2021-03-10", {"less_contact": 0.3}, "A later `until`"),
         ("soon", {"less_contact": 0.3}, "must be a date"),
     ],

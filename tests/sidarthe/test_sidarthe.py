@@ -342,12 +342,12 @@ def test_a_rule_can_count_infections_or_act_all_year(reference):
         (lambda data: Problem(data.drop(DAYS[9])), "every day"),
         (lambda data: Problem(data.assign(icu=np.nan)), "every day"),
         (lambda data: Problem(data, first_case="2020-03-01"), "before the data"),
-        (lambda data: Problem(data, infections=0), "between 0 and the population"),
-        (lambda data: calibrate(Problem(data), 0), "1 repeat"),
+        (lambda data: Problem(data, infections=0), "above 0 and below 60,360,000"),
+        (lambda data: calibrate(Problem(data), 0), "repeats .* at least 1"),
         (lambda data: calibrate(Problem(data), optimiser="cmaes"), "Did you mean 'cma'"),
-        (lambda _: Policy(15), "cannot have 15 open days"),
+        (lambda _: Policy(15), "at most 14, not 15"),
         (lambda _: Policy(close_above=0), "positive"),
-        (lambda _: Policy(reopen_below=600), "at most close_above"),
+        (lambda _: Policy(reopen_below=600), "reopen_below .* at most 500"),
     ],
 )
 def test_bad_input_names_its_cause(exact, attempt, message):
