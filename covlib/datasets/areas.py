@@ -15,6 +15,7 @@ from covlib.text import name_key, quoted
 LOCKDOWN = (pd.Timestamp("2020-03-08"), pd.Timestamp("2020-05-17"))
 """The first and last day of the 2020 lockdown, as the SECIRD paper marks them."""
 PAPER_END = "2020-07-23"  # the last day that the SECIRD paper fits
+AREA_TABLES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 _TRENTINO = dict.fromkeys(["P.A. Bolzano", "P.A. Trento"], "Trentino-Alto Adige")
 
 
@@ -86,8 +87,7 @@ def region_name(name: str) -> str:
 @cache
 def area_spellings() -> dict[str, str]:
     """The bulletin's name for the `name_key` of each spelling that a file may give an area."""
-    others = tomllib.loads(Path(__file__).with_name("spellings.toml").read_text("utf-8"))
-    areas = published_areas().index
+    areas, others = published_areas().index, AREA_TABLES["spellings"]
     return {name_key(name): area for area in areas for name in (area, *others.get(area, ()))}
 
 

@@ -4,19 +4,8 @@ import json
 
 import numpy as np
 
-from covlib.datasets.areas import istat_region
+from covlib.datasets.areas import AREA_TABLES, istat_region
 from covlib.datasets.sources import fetch
-
-# With no data, a region is a square at about its place: degrees east and north.
-_TILES = {
-    "Trentino-Alto Adige": (11, 46), "Friuli Venezia Giulia": (13, 46),
-    "Valle d'Aosta": (7, 45), "Lombardia": (9, 45), "Veneto": (11, 45),
-    "Piemonte": (7, 44), "Liguria": (9, 44), "Emilia-Romagna": (11, 44),
-    "Toscana": (11, 43), "Marche": (13, 43), "Umbria": (11, 42), "Abruzzo": (13, 42),
-    "Lazio": (11, 41), "Molise": (13, 41), "Puglia": (15, 41),
-    "Sardegna": (8, 40), "Campania": (13, 40), "Basilicata": (15, 40),
-    "Calabria": (15, 39), "Sicilia": (13, 37),
-}  # fmt: skip
 
 
 def load_boundaries(data: str) -> dict[str, list[np.ndarray]]:
@@ -34,7 +23,7 @@ def load_boundaries(data: str) -> dict[str, list[np.ndarray]]:
     """
     if data == "sample":
         tile = np.array([[0, 0], [2, 0], [2, 1], [0, 1], [0, 0]])
-        return {name: [tile + corner] for name, corner in _TILES.items()}
+        return {name: [tile + corner] for name, corner in AREA_TABLES["tiles"].items()}
     topology = json.loads(fetch("region_boundaries").read_text(encoding="utf-8"))
     scale, origin = (topology["transform"][key] for key in ("scale", "translate"))
     # TopoJSON stores each border once, as steps on a grid. A negative index walks it backwards.

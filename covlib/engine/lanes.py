@@ -75,14 +75,12 @@ class Lanes:
         function = self.code.declare(f"llvm.{instruction}.v{LANES}f64", VECTOR, 1)
         return Lanes(self.code, self.code.builder.call(function, [self.value]))
 
-    def pick(self, lanes: Sequence[int]) -> "Lanes":
-        order = ir.Constant(ir.VectorType(_INDEX, LANES), list(lanes))
-        return Lanes(self.code, self.code.builder.shuffle_vector(self.value, self.value, order))
-
     def largest(self) -> "Lanes":
         """That of all lanes, in each. Lanes are compared in pairs, then in fours, and so on."""
         for bit in range(LANES.bit_length() - 1):
-            self = self.at_least(self.pick([lane ^ (1 << bit) for lane in range(LANES)]))
+            partners = ir.VectorType(_INDEX, LANES)([lane ^ (1 << bit) for lane in range(LANES)])
+            swapped = self.code.builder.shuffle_vector(self.value, self.value, partners)
+            self = self.at_least(Lanes(self.code, swapped))
         return self
 
     def tanh(self) -> "Lanes":

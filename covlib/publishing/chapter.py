@@ -26,7 +26,7 @@ from covlib.publishing.tables import write_csv
 from covlib.publishing.templating import macros, render
 from covlib.views.chart_values import chart_values, smallest_text
 from covlib.views.explorer import Explorer
-from covlib.views.raster import finished_png
+from covlib.views.raster import to_png
 from covlib.views.style import SETTINGS
 
 
@@ -94,7 +94,7 @@ class Chapter:
         share_as : str, optional
             Lets the prose pages show it too: NAME.html is the whole, and NAME.png the picture.
         """
-        image = finished_png(figure, self.simulated and uses_data)
+        image = to_png(figure, self.simulated and uses_data)
         read = {"panels": chart_values(figure), "smallest_text": smallest_text(figure)}
         picture, words = outputs.picture(image, alt, self._marked(caption, uses_data), **read)
         self._share(share_as, picture, image)
@@ -110,7 +110,7 @@ class Chapter:
         caption, alt, share_as : str
             As for `figure`.
         """
-        image = finished_png(explorer.still(), self.simulated)
+        image = to_png(explorer.still(), self.simulated)
         description = explorer.description()
         still, words = outputs.picture(image, alt, self._marked(caption), explorer=description)
         self._share(share_as, still, image)

@@ -20,7 +20,7 @@ Profiles = Mapping[str, pd.DataFrame]  # by a pattern that names each fit, a `Pr
 VERDICTS = ("reproduced", "conditional", "not identified", "not reproduced", "not testable")
 NOT_SCORED = "not scored"
 _YES_OR_NO = {True: "yes", False: "no"}
-_JUDGED = (
+JUDGED = (
     "repeats", "rests_on", "low", "high", "low_from", "high_from", "strict_low", "strict_high",
 )  # fmt: skip
 
@@ -185,7 +185,7 @@ def score(
         found = np.nan if simulated else findings.get(name, np.nan)
         finding = found if isinstance(found, Finding) else Finding(found)
         row = _row(chapter, name, claim, finding.value, verdict=NOT_SCORED)
-        row |= dict.fromkeys(_JUDGED, "") | {"unit": claim.unit, "headline": claim.headline}
+        row |= dict.fromkeys(JUDGED, "") | {"unit": claim.unit, "headline": claim.headline}
         if not simulated:
             along = [_along(label, fitted, name) for label, fitted in profiles.items()]
             row |= _judge(claim, finding, _under(choices, name), _under(fits, name), along)

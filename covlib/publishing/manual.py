@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import yaml
 from docutils import nodes
 from docutils.parsers.rst import Directive
 from sphinx.application import Sphinx
@@ -14,20 +15,7 @@ from sphinx.config import Config
 
 # A table of many dates is shown by its first two rows and its last.
 _DATED_ROWS = re.compile(r"((?:\n\d{4}-.*){2})(?:\n\d{4}-.*)+(\n\d{4}-.*)")
-_SETTINGS = {
-    "add_module_names": False,
-    "autodoc_member_order": "bysource",
-    "autodoc_preserve_defaults": True,
-    "autodoc_typehints": "none",  # the docstrings give the types, in words
-    "default_role": "code",  # so that `name` reads as it does in the book's Markdown
-    # Sections stay plain text. As links, types from other libraries would lead nowhere.
-    "napoleon_google_docstring": False,
-    "napoleon_use_param": False,
-    "napoleon_use_rtype": False,
-    "napoleon_custom_sections": [("Attributes", "params_style")],
-    "nitpick_ignore_regex": [("py:exc", ".*")],
-    "toc_object_entries": False,
-}
+_SETTINGS = Path(__file__).parent / "templates" / "autodoc.yml"
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -72,5 +60,5 @@ def _keep_colons(_: Sphinx, kind: str, *details: Any) -> None:
 
 
 def _configure(_: Sphinx, config: Config) -> None:
-    for name, value in _SETTINGS.items():
+    for name, value in yaml.safe_load(_SETTINGS.read_text("utf-8")).items():
         config[name] = value

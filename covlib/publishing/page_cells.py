@@ -15,16 +15,7 @@ from covlib.publishing.templating import macros
 
 Cells = list[NotebookNode]
 
-_FRAMES = {
-    "answer": '<div class="answer">',
-    "lead": '<div id="opening-figure">',
-    "goals": '<div class="goals">',
-    "predict": '<div class="predict">',
-    "exercise": '<div class="exercise-text">',
-    "setup": '<details class="setup-fold"><summary>Settings and imports</summary>',
-    "hint": '<details class="hint-fold"><summary>Hint</summary>',
-    "solution": '<details class="solution-fold"><summary>Solution</summary>',
-}
+_FRAMES = macros("cells.md").frames
 # A fence is matched whole, so that a comment in its code is not taken for a heading.
 _HEADING_OR_FENCE = re.compile(r"^```.*?^```|^(#{1,6} [^\n]*)", re.MULTILINE | re.DOTALL)
 _IMPORT = re.compile(r"^(import|from) ", re.MULTILINE)

@@ -6,23 +6,13 @@ from typing import Any
 import pandas as pd
 
 from covlib.engine.ranges import ALLOWED_RISE, STRICT_RISE
-from covlib.publishing.claims import VERDICTS, Claim, published_claims
+from covlib.publishing.claims import JUDGED, VERDICTS, Claim, published_claims
 from covlib.publishing.tables import unguarded
 from covlib.publishing.templating import macros
 from covlib.publishing.wording import heading_anchor
 
 # The stored claims.csv of a copy made by an earlier release may lack these.
-_NEWER_COLUMNS = (
-    "source", "repeats", "rests_on", "unit", "low", "high", "strict_low", "strict_high",
-)  # fmt: skip
-_PAPERS = {
-    **dict.fromkeys(
-        ["ifr", "secird", "rt", "testing", "capacity", "identifiability"],
-        "Bandyopadhyay and colleagues: testing, beds and deaths",
-    ),
-    "bergamo": "Polver and colleagues: Bergamo",
-    "sidarthe": "Simoni and colleagues: seasons and lockdowns",
-}
+_NEWER_COLUMNS = ("source", "unit", *JUDGED)
 _DATE_MARGIN = 30  # days on each side of a range of dates, whose scale has no zero
 
 
@@ -42,10 +32,10 @@ def scorecard_values(
     claims["entry"] = [entries.get(key) for key in claims["id"]]
     claims["anchor"] = claims["entry"].map(_anchor)
     headline = claims[claims["id"].isin([key for key, claim in entries.items() if claim.headline])]
-    papers = headline.groupby(headline["chapter"].map({**titles, **_PAPERS}), sort=False)
+    tables = macros("scorecard.md")
+    papers = headline.groupby(headline["chapter"].map({**titles, **tables.papers}), sort=False)
     counts = pd.crosstab(claims["chapter"], claims["verdict"])
     counts = counts.reindex(chapters, columns=VERDICTS, fill_value=0)
-    tables = macros("scorecard.md")
     return {
         "claim_count": len(claims),
         "repeat_count": int((claims["repeats"] == "yes").sum()),

@@ -120,16 +120,14 @@ class Counts(Result):
         """
         from covlib.views import style
 
+        series, doubtful = self.series, self.doubtful != ""
         with style.applied():
-            figure, axes = style.small_multiples(list(self.series), columns=2)
-            doubtful = self.doubtful != ""
-            for name, axis in axes.items():
-                axis.plot(self.series[name], ".", ms=3)
-                axis.plot(self.series[name].where(doubtful[name]), "x", color=style.RED)
+            columns = min(series.shape[1], 2)
+            figure, axes = style.date_panels(plain(self.name), series, series.index, columns, 1.5)
+            for name, axis in zip(series, axes, strict=True):
+                axis.plot(series[name], ".", ms=3)
+                axis.plot(series[name].where(doubtful[name]), "x", color=style.RED)
                 axis.set(ylabel="As reported" if name == "rate" else "Persons", ylim=(0, None))
-                style.date_axis(axis)
-            figure.supxlabel(style.date_label(self.series.index))
-            figure.suptitle(plain(self.name), parse_math=False)
         return figure
 
     def _headline(self) -> str:

@@ -40,16 +40,8 @@ def draw_rt(axis: Axes, table: pd.DataFrame, colour: str = style.BLUE) -> None:
         Of the line and the band.
     """
     firm = ~(table["provisional"] | table["doubtful"])
-    days = table.index
-    axis.fill_between(
-        days,
-        table["rt_low"],
-        table["rt_high"],
-        color=colour,
-        alpha=0.2,
-        linewidth=0,
-        label="90% band",
-    )
+    days, low, high = table.index, table["rt_low"], table["rt_high"]
+    axis.fill_between(days, low, high, color=colour, alpha=0.2, linewidth=0, label="90% band")
     axis.plot(days, table["rt"], color=colour, linestyle=":", label="provisional or doubtful")
     axis.plot(days, table["rt"].where(firm), color=colour, label="Rt")
     axis.axhline(1, color=style.INK, linewidth=0.8)

@@ -22,14 +22,13 @@ def test_the_quick_png_has_the_pixels_of_savefig():
         figure, axes = style.small_multiples("abc", columns=2, height=0.9)
         for power, axis in enumerate(axes.values(), 1):
             axis.plot(DAYS, np.arange(1.0, 61) ** (2 * power), label="a line")
-            axis.locator_params("y", nbins=3)  # else savefig counts them again after the layout
         axes["a"].set(yscale="log", ylabel="Persons")
         figure.colorbar(plt.cm.ScalarMappable(), ax=axes["c"])
         style.legend_above(figure)
         plt.close(figure)
         return figure
 
-    drawn().savefig(slow := io.BytesIO(), format="png")
+    drawn().savefig(slow := io.BytesIO(), format="png", dpi=150)
     quick = io.BytesIO(to_png(drawn()))
     assert np.array_equal(*(Image.open(file).convert("RGB") for file in (quick, slow)))
 

@@ -83,9 +83,9 @@ def _png(draw: Callable[[], "Figure"], simulated: bool) -> bytes:
     import matplotlib.pyplot as plt
 
     from covlib.views import style
-    from covlib.views.raster import finished_png
+    from covlib.views.raster import to_png
 
     plt.switch_backend("agg")  # there may be no screen
     with style.applied(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        return finished_png(draw(), simulated)
+        return to_png(draw(), simulated)
