@@ -1,1 +1,1 @@
-"""The command line: one module a command, each with `add_arguments` and `run`."""
+"""The command line: the flags are in commands.toml, and each command's module has its `run`."""

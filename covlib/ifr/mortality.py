@@ -131,6 +131,8 @@ def estimate_region(region: str, start: Day, end: Day, data: str, **options: obj
 def population(data: str) -> pd.DataFrame:
     """Give the people of every region by age class, on 1 January 2019.
 
+    In the sample every region has the same made-up age structure, and 95% of it is covered.
+
     Parameters
     ----------
     data : {"real", "sample"}
@@ -160,6 +162,8 @@ def population(data: str) -> pd.DataFrame:
 
 def covered_by_year(region: str, data: str) -> pd.Series:
     """Give a region's population year by year, from the series that ISTAT revised later.
+
+    In the sample it is the same in every year.
 
     Parameters
     ----------

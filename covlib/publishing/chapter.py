@@ -93,6 +93,7 @@ class Chapter:
             If not, as for a diagram, it is not marked when the data are simulated.
         share_as : str, optional
             Lets the prose pages show it too: NAME.html is the whole, and NAME.png the picture.
+            A page shows the whole by a ``raw`` directive whose ``:file:`` is NAME.html.
         """
         image = to_png(figure, self.simulated and uses_data)
         read = {"panels": chart_values(figure), "smallest_text": smallest_text(figure)}
@@ -243,7 +244,8 @@ class Chapter:
         value : float
             The right answer.
         tolerance : float
-            How far off a student may be, as a share of it.
+            How far off a student may be, as a share of it. It must be under 0.2: every run proves
+            that the check refuses an answer that is a fifth too high or too low.
         """
         answer_checks.prove_check(name, float(value), tolerance)
         self._answers[name] = float(value), tolerance

@@ -2,6 +2,9 @@
 
 A Markdown cell writes {eval}`expression`. JupyterLab's MyST extension evaluates that by itself.
 For a batch run, a temporary code cell after the prose evaluates it, and the result takes its place.
+
+The book's chapters put only one lower-case name of at most 32 characters there, so that a sentence
+can be read before its notebook has run.
 """
 
 import re

@@ -47,6 +47,10 @@ class _Job:
 def run_chapters(requests: Mapping[str, Mapping[str, Any]], data: str) -> dict[str, Path]:
     """Run chapters in parallel, but not those whose results are in the cache.
 
+    A result is reused if the notebook, its parameters, any file that a parameter names, the
+    library, the data, and the versions of Python and of the dependencies are all unchanged. Two
+    builds may share the cache.
+
     Parameters
     ----------
     requests

@@ -32,6 +32,9 @@ main()"""
 def build_book(out: Path | str = "_build", data: str = "auto") -> Path:
     """Run the chapters that have changed, and build the site.
 
+    The site is compiled again only if a chapter or a page has changed. Files that you have added to
+    it are kept, and a folder html that no build made is refused.
+
     Parameters
     ----------
     out

@@ -55,11 +55,14 @@ def read_counts(
         A name or a code, if the table has several regions.
     columns
         The header of each role that is not recognised, such as ``{"dead": "obitos"}``. An empty
-        header drops its role. The manual's page on files lists the roles.
+        header drops its role. The manual's page on files lists the roles. ILINet's rate needs
+        ``{"rate": "unweighted_ili"}``, and InfluNet's sentinel counts need
+        ``{"new_cases": "number_cases", "denominator": "population"}``.
     start, end
         The first and last day to keep, such as "2020-09-01".
     mask
-        Reports to leave out, each as "DATE", "DATE..DATE" or "ROLE=DATE".
+        Reports to leave out, each as "DATE", "DATE..DATE" or "ROLE=DATE". A masked new count
+        becomes a gap, and is estimated like any other.
     dates
         "day-first", "month-first" or "year-first", where 01/02/2020 could be either; or "mmwr" for
         the CDC's weeks.
@@ -74,19 +77,23 @@ def read_counts(
     pivot
         "NAMES=VALUES": make a series of each name in one column, from the counts in another.
     sum
-        Add up the rows that share a date, such as age groups.
+        Add up the rows that share a date, such as age groups. Rates, different indicators and rows
+        that plainly hold the total of the others are refused. A row that was pasted in twice counts
+        once. A level or a running total is left out on a day that lacks a part, unless `absent` is
+        given.
     absent
         "zero": a day with no row, or no new count, had none.
     spread, remove
-        "DATE" or "ROLE=DATE" of a dump in a running total, to share among the earlier days or to
-        take out.
+        "DATE" or "ROLE=DATE" of a dump in a running total, to share among the earlier days in
+        proportion to their rises, or to take out. Only what exceeds the usual rise is moved.
     as_of
         Read a file of versions as it stood on this day.
     tally
         Count the rows of each date, for a list with a row a person. They are new cases, unless
         `columns` gives the column "rows" another role.
     week_starts
-        The date of a weekly row is the first day of its week, not the last.
+        The date of a weekly row is the first day of its week, not the last. It is not needed if the
+        header says so.
     zeros
         "real": a zero is a count, never a missing report.
 

@@ -29,6 +29,12 @@ def paper_area(region: str, undetected: float | str | None = None, data: str = "
     Area
         For `fit_secird`.
 
+    Raises
+    ------
+    InputError
+        If "ifr" finds the region not estimable, or gives a share below 0.4, which the model cannot
+        have.
+
     Examples
     --------
     >>> veneto = paper_area("Veneto")

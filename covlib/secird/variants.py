@@ -75,7 +75,7 @@ CAPACITY = TESTING.extended(
         Flow("ward_worsening", "deceased", "icu_full * icu_transfer_rate * ward_worsening"),
     ],
     series={"home": (*SECIRD.series["home"], "turned_away")},
-    stiff=True,
+    stiff=True,  # a full ward relaxes thousands of times a day: see benchmarks/stiff_gate.py
 )
 """The Testing model with limited beds. With `newly_found` above 0 it is the paper's TestCap."""
 # fmt: on

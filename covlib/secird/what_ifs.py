@@ -95,7 +95,8 @@ def what_if(
         The share of the fitted transmission that is avoided, on top of whatever was done in fact.
     more_testing : float
         The daily fall of the undetected share, as a part of its fitted value (the paper's is 0.02),
-        until only infections without symptoms are missed.
+        until only infections without symptoms are missed. Its effect rests on how well isolation
+        works, which the model assumes: see the chapter on testing.
     until : str or date, optional
         The last day. Past the data, both outbreaks run on with the last fitted parameters.
 

@@ -333,7 +333,8 @@ def fit_secird(
 ) -> WindowFit:
     """Fit the SECIRD model by the paper's whole procedure: the opening, then moving windows.
 
-    The opening ends on 9 March 2020. For any other outbreak, see `fit_counts`.
+    The opening ends on 9 March 2020, so the counts must start before then. For any other outbreak,
+    see `fit_counts`.
 
     Parameters
     ----------

@@ -1,7 +1,8 @@
 """What is assumed about each disease and each kind of series, and what a user puts in its place.
 
 **Diseases.** A disease's name sets the *generation time*, which is the days from one infection to
-the next, and the incubation period. It also says whether past winters may inform a forecast.
+the next, and the incubation period. It also says whether past winters may inform a forecast. The
+generation time changes Rt, but no forecast.
 
 =========  ============================  ==========  ============
 Disease    Generation time, mean and sd  Incubation  Past winters

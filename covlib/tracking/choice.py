@@ -16,7 +16,8 @@ only at what was known that week.
 So in a file's second autumn, past winters have the benefit of the doubt. The method "seasonal"
 skips the disease and the last two tests.
 
-Regions inform each other if they have the same series, for weeks that end on the same day.
+Regions inform each other if they were asked for in the same run, and have the same series for weeks
+that end on the same day.
 """
 
 from collections import defaultdict

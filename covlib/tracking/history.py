@@ -15,7 +15,8 @@ chance.
 
 **A rate** is as noisy as its counts. With a denominator, the new cases, or else the admissions or
 deaths, become a rate per 1,000. A rate whose counts are unknown is taken to stand for 1,000 people
-at its highest report so far, so that its scale never matters.
+at its highest report so far, so that its scale never matters. It is forecast on that scale, and
+daily values are added up over the week. Its summers may be missing.
 """
 
 from typing import NamedTuple

@@ -11,8 +11,9 @@
 - A fit takes 14 days, 3 reports and 10 people.
 
 No rule looks past the day of a forecast, so cutting the file at that day, or at that version,
-changes nothing in it. There are two exceptions: a dump that the user spreads over earlier days, and
-an incomplete end, which is looked for only on the last day.
+changes nothing in it. There are three exceptions. What a column means, such as new counts or a
+running total, is judged on the whole file. The user may spread a dump over earlier days. And an
+incomplete end is looked for only on the last day.
 """
 
 from dataclasses import dataclass

@@ -14,7 +14,8 @@ hide, and by the doubt about late reports. It takes the generation time as known
 a change in testing is read as a change in transmission.
 
 **Imported cases** infect others, but are nobody's offspring here. So Rt is multiplied by the local
-share of the cases, in the two weeks around the day on which that day's infections are reported.
+share of the cases, in the two weeks around the day on which that day's infections are reported. The
+forecast is still of all cases.
 
 **The answer** is for the last day that is not *provisional*: of which some series has seen about
 half the infections. So Rt takes more days of counts than the shortest delay. It is growing or

@@ -120,7 +120,8 @@ class Explorer:
         holds every row.
     bands
         Their names, widest first. For each, `compute` also returns the columns "CURVE BAND low"
-        and "CURVE BAND high". The axes then stand still, on the scale of what is observed.
+        and "CURVE BAND high". The axes then stand still, on the scale of what is observed, and
+        each curve is drawn a second time close up.
     label
         The name of the curves that move.
     title

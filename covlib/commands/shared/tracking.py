@@ -22,7 +22,8 @@ from covlib.tracking.reports import bulletin_counts
 def read_flags(data: str, force: bool, **flags: Any) -> tuple[Assumptions, Sources]:
     """What the flags of both commands ask for. Wrong ones are refused before anything is read.
 
-    Without a file, the regions are the bulletin's, which runs to its end unless told.
+    Without a file, the regions are the bulletin's, which runs to its end unless told. `data`
+    applies only to the bulletin: a file is never replaced by the sample.
     """
     durations = {name: flags.pop(name, None) for name in ("generation", "delays", "stays")}
     assumed = Assumptions(flags.pop("disease", None), **durations)
