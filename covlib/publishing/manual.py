@@ -37,7 +37,7 @@ class _CommandOutput(Directive):
     def run(self) -> list[nodes.Node]:
         (arguments,) = self.arguments
         done = subprocess.run(
-            [sys.executable, "-m", "covlib", *shlex.split(arguments)],
+            [sys.executable, "-X", "utf8", "-m", "covlib", *shlex.split(arguments)],
             cwd=Path(self.state.document["source"]).parent,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

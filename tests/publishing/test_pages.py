@@ -64,9 +64,9 @@ def new_cell(tag, text):
 
 
 def tool(folder, *words):
-    command = [sys.executable, "-m", *words]
+    command = [sys.executable, "-X", "utf8", "-m", *words]
     if words[0] == "jupyter-book":
-        command[1:3] = ["-c", "from jupyter_book.cli.main import main; main()"]
+        command[3:5] = ["-c", "from jupyter_book.cli.main import main; main()"]
     done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
 
