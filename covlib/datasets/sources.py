@@ -165,7 +165,7 @@ def choose_data(mode: str, files: Iterable[str] | None = None) -> Origin:
     mode : {"auto", "real", "sample"}
         If a file cannot be had, "auto" falls back on the sample and "real" fails.
     files : iterable of str, optional
-        The sources that the run needs. By default, all of them.
+        The sources that the run needs. By default, all that any chapter reads.
 
     Returns
     -------
@@ -175,8 +175,9 @@ def choose_data(mode: str, files: Iterable[str] | None = None) -> Origin:
     check_names("data mode", [mode], DATA_MODES)
     if mode == "sample":
         return Origin("sample", "Using SIMULATED data, as asked.")
+    of_chapters = [name for name, source in sources().items() if source.chapters]
     try:
-        for name in sources() if files is None else files:
+        for name in of_chapters if files is None else files:
             fetch(name)
     except DataUnavailableError as error:
         if mode == "real":

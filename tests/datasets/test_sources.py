@@ -28,7 +28,7 @@ SOURCE = Source(
     hashlib.sha256(CONTENT).hexdigest(),
     "",
     "",
-    [],
+    ["a chapter"],
 )
 
 
@@ -216,6 +216,14 @@ def test_fetch_keeps_what_arrived_and_writes_a_mirror(server, tmp_path, monkeypa
     monkeypatch.setenv("COVLIB_MIRROR", str(mirror))
     monkeypatch.setenv("COVLIB_CACHE", str(tmp_path / "a student's cache"))
     assert choose_data("auto").data == "real"
+
+
+def test_a_file_that_no_chapter_reads_is_not_waited_for(server, monkeypatch):
+    spare = replace(SOURCE, path="absent.csv", chapters=[])
+    monkeypatch.setattr(sources, "sources", lambda: {"file": SOURCE, "spare": spare})
+    monkeypatch.setenv("COVLIB_MIRROR", f"{server}/good")
+    assert choose_data("auto").data == "real"
+    assert choose_data("auto", ["spare"]).data == "sample"
 
 
 def test_a_wrong_hash_is_an_error_even_in_auto(server, tmp_path, monkeypatch):
