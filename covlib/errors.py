@@ -59,6 +59,7 @@ def check_number(
     **limits : float
         Any of `at_least`, `above`, `at_most` and `below`.
     """
+    value = value.item() if getattr(value, "shape", None) == () else value  # out of NumPy
     is_number = isinstance(value, Integral if whole else Real) and math.isfinite(value)
     if not (is_number and all(_LIMITS[side](value, limit) for side, limit in limits.items())):
         sides = [f"{side.replace('_', ' ')} {limit:,.12g}" for side, limit in limits.items()]

@@ -36,8 +36,8 @@ PROJECT = _find_book()
 
 def library_files() -> list[Path]:
     """The package's code, templates and tables, without the book that a wheel carries."""
-    files = (f for f in PACKAGED_BOOK.parent.rglob("*.*") if f.parent.name != "__pycache__")
-    return sorted(file for file in files if not file.is_relative_to(PACKAGED_BOOK))
+    found = (f for f in PACKAGED_BOOK.parent.rglob("*") if f.parent.name != "__pycache__")
+    return sorted(f for f in found if f.is_file() and not f.is_relative_to(PACKAGED_BOOK))
 
 
 def cache_folder(name: str) -> Path:

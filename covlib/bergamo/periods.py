@@ -91,7 +91,7 @@ class Study:
         if not self.observed["admissions"].max() >= 1:
             raise InputError("The series must count persons, but no day has a whole admission.")
         counted = max(self.observed[["admissions", "deaths"]].sum().max(), 1000)
-        check_number("The population", self.population, at_least=round(counted), below=1e10)
+        check_number("The population", self.population, at_least=np.floor(counted), below=1e10)
 
     def day(self, date: pd.Timestamp | pd.DatetimeIndex) -> Floats:
         """Return the model's time at the start of a `date`, or of each of several."""

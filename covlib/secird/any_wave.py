@@ -227,7 +227,7 @@ def fit_wave(
     """
     observed = _daily(counts, trim)
     check_undetected(undetected)
-    largest = round(max(observed.max(axis=None), 1))
+    largest = max(observed.max(axis=None), 1)
     check_number("The population", population, above=largest, at_most=1e11, why=_IN_PERSONS)
     if window is None:
         window = WINDOW_DAYS * (1 + min(STAGES[name] for name in observed))

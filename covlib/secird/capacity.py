@@ -1,6 +1,5 @@
 """The SECIRD paper's fit with limited beds, and the deaths that it puts down to the limit."""
 
-import pickle
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,10 +15,6 @@ from covlib.secird.windows import Area, WindowFit, fit_opening, fit_windows, see
 OPENING_DAYS = 14  # the length of the opening fit in the authors' Capacity program
 WINDOW_STARTS = 8  # where a limit binds, a window has several local optima
 LONGEST_SHIFT = 365  # days; far beyond a wave, so a longer shift of the beds is a slip
-
-# The fits that a profile of the beds compares mostly share their opening, which is a quarter of
-# the work. So each is kept, under all that it depends on.
-_OPENINGS: dict[bytes, WindowFit] = {}
 
 
 def bed_limits(plan: pd.DataFrame, days: pd.DatetimeIndex, earlier: float = 0) -> pd.DataFrame:
@@ -95,11 +90,9 @@ def fit_capacity(
     opening_end = observed.index[0] + pd.Timedelta(days=OPENING_DAYS - 1)
     # As in the authors' program, the opening fit has the beds of the first window, on day 1.
     held = {**limits.iloc[1].to_dict(), **(fixed or {})}
-    key = pickle.dumps((observed, area, held, cases))
-    if key not in _OPENINGS:
-        _OPENINGS[key] = fit_opening(observed, area, opening_end, held, model)
-    fit = fit_windows(observed, _OPENINGS[key], given=limits, starts=starts, hold=hold)
-    return replace(fit, model=CAPACITY, seed=fit.seed.copy())
+    opening = fit_opening(observed, area, opening_end, held, model)
+    fit = fit_windows(observed, opening, given=limits, starts=starts, hold=hold)
+    return replace(fit, model=CAPACITY)
 
 
 def with_beds(fit: WindowFit, ward: float, icu: float) -> WindowFit:

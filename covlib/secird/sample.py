@@ -58,10 +58,7 @@ def true_outbreaks() -> dict[str, WindowFit]:
 def simulated_bulletin() -> pd.DataFrame:
     """Simulate a bulletin, by adding reporting noise to the `true_outbreaks`.
 
-    Each area's fitted model is replayed to 23 July 2020. Occupancy gets counting noise plus a 3%
-    error, running totals run a little ahead or behind, and errors linger from day to day
-    (correlation 0.7). Cases and recoveries are the model's own, so they exceed the real ones.
-    Swabs are a fixed multiple of cases.
+    `load_bulletin` describes the result.
 
     Returns
     -------

@@ -66,7 +66,7 @@ def basic_reproduction(parameters: Floats) -> Floats:
     ndarray
         R0, without that axis.
     """
-    return _r0_formula()(*np.transpose(parameters)).T
+    return _r0_formula()(*np.moveaxis(parameters, -1, 0))
 
 
 @cache
@@ -197,8 +197,9 @@ class Fits(Result):
         seed[0] = POPULATION - seed.sum()
         states = integrate(SIDARTHE, seed, self.parameters, 1.0, [0] * longest)
         gaps = np.log(total(states, *INFECTED) / total(self.initial, *INFECTED)[:, None])
-        day = (gaps >= 0).argmax(axis=1)  # the first with enough infected, or 0 if there is none
-        before, after = (gaps[np.arange(len(self)), each] for each in (day - 1, day))
-        # Growth is exponential, so interpolate the logarithm within the day.
-        crossing = day - after / (after - before)
-        return pd.Series(np.select([gaps[:, 0] >= 0, day > 0], [0, crossing], np.nan))
+        days = np.full(len(self), np.nan)
+        for fit in np.flatnonzero((gaps >= 0).any(axis=1)):
+            day = int(np.argmax(gaps[fit] >= 0))
+            # Growth is exponential, so interpolate the logarithm within the day.
+            days[fit] = np.interp(0, gaps[fit, day - 1 : day + 1], [day - 1, day]) if day else 0
+        return pd.Series(days)

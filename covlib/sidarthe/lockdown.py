@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covlib.engine.model import Floats
 from covlib.engine.solve import integrate
-from covlib.errors import InputError, check_number
+from covlib.errors import InputError
 from covlib.sidarthe.fits import Fits
 from covlib.sidarthe.model import CONTAGION, SIDARTHE
 
@@ -81,12 +81,17 @@ class Policy:
     all_year: bool = False
 
     def __post_init__(self) -> None:
-        check_number("cycle_days", self.cycle_days, at_least=1)
-        check_number("open_days", self.open_days, at_least=0, at_most=self.cycle_days)
+        if self.cycle_days < 1 or not 0 <= self.open_days <= self.cycle_days:
+            raise InputError(
+                f"A cycle of {self.cycle_days} days cannot have {self.open_days} open days."
+            )
         if not self.close_above > 0:
             raise InputError(f"close_above must be positive, not {self.close_above}.")
-        if self.reopen_below is not None:
-            check_number("reopen_below", self.reopen_below, above=0, at_most=self.close_above)
+        if self.reopen_below is not None and not 0 < self.reopen_below <= self.close_above:
+            raise InputError(
+                f"A reopening threshold must be positive and at most close_above "
+                f"({self.close_above}), not {self.reopen_below}."
+            )
 
 
 @dataclass(frozen=True)

@@ -384,6 +384,15 @@ class RegionalForecasts(Regions[Forecast]):
         return pd.concat(parts, ignore_index=True)
 
     @property
+    def scores(self) -> pd.DataFrame:
+        """All the earlier forecasts against the flat baseline, by target and horizon."""
+        return summarise_scores(self.forecasts, ["target", "horizon"])
+
+    def hubverse(self, backtest: bool = False) -> pd.DataFrame:
+        """Every region's `Forecast.hubverse`."""
+        return pd.concat([each.hubverse(backtest) for each in self.values()], ignore_index=True)
+
+    @property
     def record(self) -> str:
         """The track record of all regions and targets together, in a sentence."""
         rows = self.forecasts.dropna().assign(together=True)

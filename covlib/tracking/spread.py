@@ -48,7 +48,7 @@ class Spread:
         self.flat = np.full((*by_horizon, len(LEVELS)), np.nan)
 
     def keep(self, series: list[int]) -> None:
-        """Keep only some series, in that order."""
+        """Keep only some series, in that order. Every attribute has them on its second axis."""
         for name, values in vars(self).items():
             setattr(self, name, values[:, series])
 

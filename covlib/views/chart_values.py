@@ -27,6 +27,8 @@ _PHONE_COLUMN = 358  # pixels left for a figure on a screen of 390
 def chart_values(figure: Figure) -> list[dict[str, Any]]:
     """Read the lines, dots, bars, bands and heat maps of a figure.
 
+    A heat map is read if `pcolormesh` or seaborn drew it. That of `imshow` counts as a picture.
+
     Parameters
     ----------
     figure
@@ -95,14 +97,6 @@ def _series(panel: Axes) -> Iterator[Series]:
         else:
             ends = {"x": x + width / 2, "y": y + height} | ({"y2": y} if y.any() else {})
         yield bars, bars[0].get_facecolor(), ends
-    for image in panel.images:
-        values: Any = image.get_array()
-        if values.ndim == 2:  # not a photograph
-            left, right, bottom, top = image.get_extent()
-            rows = (top, bottom) if image.origin == "upper" else (bottom, top)
-            x = np.linspace(left, right, 2 * values.shape[1] + 1)[1::2]
-            y = np.linspace(*rows, 2 * values.shape[0] + 1)[1::2]
-            yield image, "grey", dict(zip("xyz", (*np.meshgrid(x, y), values), strict=True))
     for shape in panel.collections:
         colour = [*shape.get_facecolor(), *shape.get_edgecolor(), "grey"][0]
         if isinstance(shape, PathCollection):

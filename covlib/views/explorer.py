@@ -146,6 +146,7 @@ class Explorer:
         """Each slider's first position, by name."""
         return {slider.name: slider.value for slider in self.sliders}
 
+    @style.applied()
     def still(self) -> Figure:
         """Draw the sliders' first position, for where the script does not run.
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from covlib.engine import symbolic
 from covlib.engine.model import Definition, Model, Parameter, State
-from covlib.views.style import BLUE, CHART_WIDTH, GREY, INK
+from covlib.views.style import BLUE, CHART_WIDTH, GREY, INK, applied
 
 # The diagram runs down the page, so that it is no wider than a phone. Lengths are in inches.
 _MARGIN = 0.55  # half of the largest box
@@ -21,6 +21,7 @@ _STAGGER = 0.17  # between the labels of arrows that fan out from one box
 _INFECTED = "#F6DDA6"  # a pale orange
 
 
+@applied()
 def flow_diagram(model: Model) -> Figure:
     """Draw a model as boxes and arrows.
 

@@ -56,6 +56,7 @@ def nth_colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
 
+@applied()
 def chart(
     title: str, rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
 ) -> tuple[Figure, Any]:
@@ -203,6 +204,7 @@ def shade_lockdown(axis: Axes) -> None:
     axis.axvspan(start, end, color=GREY, alpha=0.13, linewidth=0, label="lockdown", zorder=0)
 
 
+@applied()
 def small_multiples(
     titles: Iterable[str],
     columns: int = 4,

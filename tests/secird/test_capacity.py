@@ -1,5 +1,4 @@
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ from scipy.special import expit
 
 from covlib import Flow, InputError, Model, State, load_bulletin, paper_area, simulate
 from covlib.engine.solve import integrate
-from covlib.secird import capacity
 from covlib.secird.areas import CAPACITY_END, paper_beds, published_beds
 from covlib.secird.capacity import bed_limits, excess_deaths, fit_capacity, with_beds
 from covlib.secird.model import SECIRD
@@ -149,7 +147,7 @@ def test_impossible_beds_and_shares_are_refused(crowded):
             with_beds(crowded, 100, beds)
     with pytest.raises(InputError, match="at least 0"):
         bed_limits(plan.assign(baseline=-5), DAYS)
-    with pytest.raises(InputError, match="up to 365 days"):
+    with pytest.raises(InputError, match="at most 365"):
         bed_limits(plan, DAYS, float("nan"))
     for share, cause in [(0.99, "infeasible"), (-0.1, "without symptoms")]:
         with pytest.raises(InputError, match=cause):
@@ -181,21 +179,3 @@ def test_a_known_excess_is_recovered_from_cases_with_no_count_at_home(crowded):
     np.testing.assert_allclose(fit.trajectory["home"], crowded.trajectory["home"], rtol=0.02)
     with pytest.raises(InputError, match="lacks the column 'home'"):
         fit_capacity(seen, AREA, LIMITS, frozen)
-
-
-def test_only_fits_with_the_same_opening_share_it(crowded, monkeypatch):
-    opening = Mock(wraps=capacity.fit_opening)
-    monkeypatch.setattr(capacity, "fit_opening", opening)
-    monkeypatch.setattr(capacity, "_OPENINGS", {})
-    seen = crowded.trajectory.iloc[:16]
-    first = fit_capacity(seen, AREA, LIMITS, starts=2)
-    expected = first.trajectory
-    first.seed[:] = 0
-    pd.testing.assert_frame_equal(fit_capacity(seen, AREA, LIMITS, starts=2).trajectory, expected)
-    fit_capacity(seen, AREA, LIMITS, starts=3, hold=False)
-    assert opening.call_count == 1
-    fit_capacity(seen + 1, AREA, LIMITS, starts=2)
-    fit_capacity(seen, replace(AREA, undetected=0.8), LIMITS, starts=2)
-    fit_capacity(seen, AREA, LIMITS + 1, starts=2)
-    fit_capacity(seen, AREA, LIMITS, {"isolation_leak": 0.5}, starts=2)
-    assert opening.call_count == 5

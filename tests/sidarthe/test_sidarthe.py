@@ -345,11 +345,15 @@ def test_a_rule_can_count_infections_or_act_all_year(reference):
         (lambda data: Problem(data, infections=0), "above 0 and below 60,360,000"),
         (lambda data: calibrate(Problem(data), 0), "repeats .* at least 1"),
         (lambda data: calibrate(Problem(data), optimiser="cmaes"), "Did you mean 'cma'"),
-        (lambda _: Policy(15), "at most 14, not 15"),
+        (lambda _: Policy(15), "cannot have 15 open days"),
         (lambda _: Policy(close_above=0), "positive"),
-        (lambda _: Policy(reopen_below=600), "reopen_below .* at most 500"),
+        (lambda _: Policy(reopen_below=600), "at most close_above"),
     ],
 )
 def test_bad_input_names_its_cause(exact, attempt, message):
     with pytest.raises(InputError, match=message):
         attempt(exact)
+
+
+def test_a_policy_may_have_no_end_and_no_threshold():
+    assert Policy(open_days=30, cycle_days=np.inf, close_above=np.inf).open_days == 30

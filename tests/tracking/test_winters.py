@@ -65,6 +65,13 @@ def test_a_forecast_made_from_its_first_six_fields_keeps_its_method_and_record(t
     pd.testing.assert_frame_equal(again.forecasts, made.forecasts)
 
 
+def test_many_regions_give_one_table_for_a_hub_and_one_of_scores(together):
+    rows = together.hubverse()
+    assert list(rows["location"].unique()) == list(together) and len(rows) == len(together) * 4 * 23
+    scored = sum(each.scores["forecasts"].sum() for each in together.values())
+    assert together.scores["forecasts"].sum() == scored > 0
+
+
 def test_other_regions_inform_a_forecast_but_not_by_their_order(second_winter, together):
     medians = together["Region 0"].table["median"]
     backwards = flu(second_winter.iloc[:, ::-1], method="seasonal")["Region 0"]

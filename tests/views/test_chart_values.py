@@ -56,11 +56,6 @@ def hues(axis):
     return (2, 9), "day: 2 b 9 a 6"
 
 
-def image(axis):
-    axis.figure.colorbar(axis.imshow([[1, 2], [3, np.nan]], aspect="auto"))
-    return (0, 1), "0 1 3"
-
-
 def mesh(axis):
     sns.heatmap(pd.DataFrame([[1, 2], [3, 4]], ["young", "old"], ["men", "women"]), ax=axis)
     return (1.5, 0.5), "women young 2"
@@ -91,7 +86,7 @@ def on_screen(page, figure, axis, point):
     return box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"]
 
 
-@pytest.mark.parametrize("draw", [curves, logarithms, bars, ranges, hues, image, mesh])
+@pytest.mark.parametrize("draw", [curves, logarithms, bars, ranges, hues, mesh])
 def test_a_chart_shows_its_values_to_a_mouse_and_to_a_finger(draw, visit, tmp_path):
     figure, axis, png, (point, expected) = drawn(draw)
     address = as_page(tmp_path / "page.html", png, panels=chart_values(figure))

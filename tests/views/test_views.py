@@ -47,6 +47,10 @@ counts = covlib.load_bulletin("Umbria", data="sample")[["home", "ward", "icu", "
 fit = covlib.fit_secird(counts, covlib.paper_area("Umbria"))
 results = [fit, covlib.read_counts(counts), covlib.estimate_rt(counts), covlib.forecast(counts)]
 outside = [pixels(result.plot()) for result in results]
+from covlib.views import Explorer, Slider, style
+sliders = Explorer(lambda size: counts * size, [Slider("size", "Size", 0, 1, 1, 1)], str, counts)
+for figure in (sliders.still(), style.chart("A title")[0], style.small_multiples("ab")[0]):
+    assert figure.get_constrained_layout()
 assert dict(plt.rcParams) == users
 
 from covlib.publishing import Chapter

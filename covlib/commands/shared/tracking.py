@@ -1,4 +1,4 @@
-"""What `covlib rt` and `covlib forecast` share: their assumptions, counts and output."""
+"""The assumptions, counts and output of `covlib rt` and `forecast`. `fit` reads files here too."""
 
 import sys
 from collections.abc import Callable
