@@ -37,6 +37,6 @@ def age_figure(estimate: "IfrEstimate") -> Figure:
     cap = 100 * estimate.priors.ifr_cap
     axis.axhline(cap, color=style.RED, ls=":")
     axis.annotate("the cap", (0, cap), (0, 3), textcoords="offset points", color=style.RED)
-    axis.set(yscale="log", xlabel="Age", ylabel="IFR (%)", xmargin=0.09, ymargin=0.13)
+    axis.set(yscale="log", xlabel="Age", ylabel="Median IFR (%)", xmargin=0.09, ymargin=0.13)
     style.count_axis(axis)
     return figure

@@ -14,7 +14,7 @@ from covlib.dates import spell
 from covlib.text import plain
 from covlib.tracking.assumptions import STAYS, assumed_disease, disease_named
 from covlib.tracking.delays import WEEK
-from covlib.tracking.labels import LABELS, about, label, noun, short_date
+from covlib.tracking.labels import LABELS, about, label, short_date
 from covlib.views import style
 
 if TYPE_CHECKING:
@@ -66,7 +66,8 @@ def rt_figure(estimate: "RtEstimate") -> Figure:
         words = LABELS[name] + ("" if name in STAYS else "\na day")
         bottom.plot(fitted, color=dots.get_color(), linewidth=1.2, label=words)
     highest = estimate.observed.max()
-    bottom.set_yscale("symlog", linthresh=min(highest.min() / 100, 1), linscale=0.3)
+    linear_below = min(10 ** np.ceil(np.log10(highest.min() / 100)), 1)  # a tick, so none is closer
+    bottom.set_yscale("symlog", linthresh=linear_below, linscale=0.3)
     bottom.minorticks_off()
     bottom.set_ylim(0, 2 * highest.max())
     bottom.set_title("Reported (dots) and fitted")
@@ -109,7 +110,7 @@ def fan_figure(forecast: "Forecast", capacity: Mapping[str, float]) -> Figure:
         targets.remove("hospital")  # it looks like the ward
     reached = [forecast.when_reached(*limit) for limit in capacity.items()]
     first, end = targets[0], forecast.table.loc[targets[0]].iloc[-1]
-    level = f"Expect about {about(end['median'], first)} {noun(first)} by {spell(end.iloc[0])}"
+    level = f"{label(first)}: expect about {about(end['median'], first)} by {spell(end.iloc[0])}"
     headline = f"{plain(forecast.name)}. {reached[0] if reached else level}"
     height = 0.9 + 1.7 * len(targets)
     figure, axes = style.chart(headline, len(targets), height=height, sharex=True, squeeze=False)
@@ -189,7 +190,7 @@ def ranking_figure(regions: "Regions", ranges: pd.DataFrame, quantity: str) -> F
     axis.set(ylim=(len(shown) - 0.4, -0.6), title=quantity)
     axis.set_xlim(right=min(axis.get_xlim()[1], 2 * max(middle.max(), 1)))
     axis.tick_params(left=False)
-    key = "Red: wholly above 1. Blue: below. " + assumed_disease(regions.first.disease)
+    key = f"Red: wholly above 1. Blue: below. Grey: both. {assumed_disease(regions.first.disease)}"
     if any(name.endswith("*") for name in names):
         key += " *: the table has a caution."
     if len(shown) < len(ranges):

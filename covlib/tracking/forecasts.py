@@ -415,7 +415,7 @@ class RegionalForecasts(Regions[Forecast]):
             regions = (table["chance_above"] >= _LIKELY).sum()
         else:
             what, regions = f"higher on {day} than now", (table["change"] > 1).sum()
-        return f"{label(target)}: likely to be {what} in {regions} of {len(self)} regions."
+        return f"{label(target)}: more likely than not {what} in {regions} of {len(self)} regions."
 
     def plot(self) -> "Figure":
         """Each region's fourth week against its capacity, or else its last count."""

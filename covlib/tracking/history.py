@@ -40,6 +40,7 @@ _TOTALS = {"cases", "deaths"}  # in `Counts.series`; its other flows are new sin
 # many makes its scale irrelevant, and its counting noise small but not nil.
 _PERSONS_AT_PEAK = 1000
 UNSEEN_WEEK_SD = 0.2  # of the logarithm of a last week's count that is missing altogether
+ZEROS_DOUBTED = "were read as no report. If they are counts, give --zeros real."
 _WORTH_SAYING = 0.03  # of a report, that is still to come
 
 
@@ -122,6 +123,7 @@ class History:
         self._late: dict[int, tuple[Floats, Floats]] = {}
         self.latest = self.known(self.last)
         self._say_what_is_late()
+        self._say_which_zeros_are_doubted()
 
     def doubt_of_last_week(self) -> str:
         """Why the last week may not be all that it seems, as the end of a sentence, or nothing."""
@@ -267,6 +269,14 @@ class History:
                 f"The counts from {self.dates[short.any(axis=0)][0]:%Y-%m-%d} look incomplete, and "
                 "were left out. If the drop is real, the outbreak is shrinking faster than this."
             )
+
+    def _say_which_zeros_are_doubted(self) -> None:
+        """Of beds only: a zero among new counts is made up for by the next report."""
+        reports = reports_of(self.names, totals := self.totals(), self.real_zeros)
+        for name, spans in zip(reports.names, reports.spans, strict=True):
+            left_out = (totals[self.names.index(name)] == 0) & (spans == 0)
+            if name in STAYS and left_out[-OPEN_DAYS:].any():
+                self.cautions.append(f"Recent zeros of {name} {ZEROS_DOUBTED}")
 
     def _say_what_is_late(self) -> None:
         now = self.latest

@@ -56,7 +56,7 @@ from covlib.tracking.delays import (
     Indices,
     Timing,
 )
-from covlib.tracking.history import History
+from covlib.tracking.history import ZEROS_DOUBTED, History
 from covlib.tracking.labels import percent
 from covlib.tracking.prior import Settings
 from covlib.tracking.regions import AnyCounts, Regions, each_region, readers_of
@@ -77,6 +77,7 @@ _TOO_MANY_FOR_CHANCE = 5  # people before as long a silence: at a steady level, 
 _NO_CHANGE = 180  # days to double or halve, beyond which that pace means nothing
 _WORTH_A_CAUTION = 0.1  # the change in Rt that one report makes
 _SHARE_WINDOW = 2 * WEEK  # days over which the share of local cases is taken
+_IMPORTED = "This Rt leaves out imported cases, which can make the counts rise while it is below 1."
 _SHORTEST_MEMORY = 0.03  # of the latest growth's weight in Rt; the prior ignores any with less
 
 
@@ -148,8 +149,9 @@ class RtEstimate(Result):
         day, days = self.latest, self.doubling_days
         chance = day["chance_growing"]
         way, odds = ("shrinking", 1 - chance) if self.trend == "shrinking" else ("growing", chance)
+        unaided = " without imported cases" if _IMPORTED in self.cautions else ""
         verdict = (
-            f"{self.trend.title()}: the probability that infections were {way} on "
+            f"{self.trend.title()}{unaided}: the probability that infections were {way} on "
             f"{spell(day.name, year=True)} is {percent(odds)}."
         )
         decimals = 1 if abs(days) < 3 else 0
@@ -282,7 +284,7 @@ def rt_of_region(read: Callable[[], Counts], assumed: Assumptions) -> RtEstimate
     if "imported" in counts.series:
         log_share, share_variance = _local_share(counts.series.reindex(days), round(lag))
         log_rt, variance = log_rt + log_share, variance + share_variance
-        cautions.append("Imported cases infect others, but count as nobody's offspring in this Rt.")
+        cautions.append(_IMPORTED)
     if not fit.curve.settled:
         cautions.append("The fit did not settle, so every day is doubtful.")
     cautions += [*_silence_caution(reports, days), *assumed.unused(reports.names)]
@@ -357,10 +359,7 @@ def _silence_caution(reports: Reports, days: pd.DatetimeIndex) -> list[str]:
     last_report = np.flatnonzero(reports.spans.any(axis=0))[-1]
     last_person = np.flatnonzero(reports.counts.any(axis=0))[-1]
     if len(days) - last_report > 2 * WEEK:
-        return [
-            f"The zeros after {days[last_report]:%Y-%m-%d} were read as no report. "
-            "If they are counts, give --zeros real."
-        ]
+        return [f"The zeros after {days[last_report]:%Y-%m-%d} {ZEROS_DOUBTED}"]
     if len(days) - last_person > _SILENT_DAYS:
         return [
             f"Nobody has been counted since {days[last_person]:%Y-%m-%d}, so later values of Rt "

@@ -175,12 +175,21 @@ def test_a_rate_gives_the_counts_answers_at_any_scale(saved, scale):
     assert written["value"].iloc[0] == pytest.approx(1760 * scale, rel=0.02)
 
 
+@pytest.mark.parametrize("estimate", [estimate_rt, forecast])
+def test_beds_whose_last_zeros_are_left_out_say_so(estimate):
+    days = pd.date_range("2025-09-01", periods=30, name="date")
+    beds = pd.DataFrame({"icu": [*[9, 8, 7] * 9, 0, 0, 0]}, days)
+    assert "Recent zeros of icu were read as no report" in estimate(beds).cautions[0]
+    assert not any("zeros" in line for line in estimate(beds, zeros="real").cautions)
+
+
 def test_imported_cases_are_nobodys_offspring(saved):
     cases = np.round(20 * 1.04 ** np.arange(60) * np.resize([1.1, 0.9], 60))
     file = saved(daily(new_cases=cases, abroad=np.round(0.75 * cases)))
     local = estimate_rt(file, columns={"imported": "abroad"})
     assert local.latest["rt"] == pytest.approx(estimate_rt(file).latest["rt"] / 4, rel=0.03)
-    assert local.trend == "shrinking" and "Imported" in local.cautions[0]
+    assert local.trend == "shrinking" and "imported cases" in local.cautions[0]
+    assert local.answer.startswith("Shrinking without imported cases")
 
 
 def test_real_zeros_end_an_outbreak(saved):
