@@ -50,6 +50,7 @@ def test_bad_input_gets_one_message_and_keeps_old_results(tmp_path, capsys, argu
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_fit_takes_many_regions_and_goes_on_past_one_that_fails(tmp_path, capsys):
     def fit(folder, *flags):
         assert main(["fit", *flags, "--data", "sample", "--out", str(tmp_path / folder)]) == 0

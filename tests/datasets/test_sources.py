@@ -155,6 +155,7 @@ def test_a_failed_transfer_leaves_nothing_and_falls_back(
         ("silent+good", [1]),
     ],
 )
+@pytest.mark.slow
 def test_a_passing_fault_is_waited_out(server, monkeypatch, pauses, script, waits):
     monkeypatch.setenv("COVLIB_MIRROR", f"{server}/{script}")
     if "silent" in script:

@@ -58,6 +58,7 @@ def supplement_equations(_, y, values):
 
 
 @given(secird_parameters)
+@pytest.mark.slow
 def test_secird_agrees_with_solve_ivp(parameters):
     exact = solve_ivp(
         supplement_equations,
@@ -255,6 +256,7 @@ def test_a_cache_that_cannot_be_made_costs_only_time(tmp_path, monkeypatch):
     assert stored.stored(SIR, "stepper", lambda: b"code") == b"code"
 
 
+@pytest.mark.slow
 def test_a_second_process_neither_compiles_nor_loads_sympy():
     program = (
         "import sys; from covlib import reproduction_number, simulate;"

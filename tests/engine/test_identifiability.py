@@ -100,6 +100,7 @@ def test_residual_noise_is_the_regressions_and_skips_missing_days():
     assert taps().with_residual_noise().noise == 1  # an exact fit is not infinite precision
 
 
+@pytest.mark.slow
 def test_intervals_with_noise_by_series_cover_the_truth():
     fits = [taps([5, 40], seed).fit().with_residual_noise(by_series=True) for seed in range(300)]
     assert np.mean([fit.noise for fit in fits], axis=0) == pytest.approx([5, 40], rel=0.05)

@@ -42,6 +42,7 @@ def test_with_endless_data_the_posterior_is_the_pareto_law():
 
 
 @pytest.mark.parametrize("size", [1, 0.01], ids=["clear", "a few deaths"])
+@pytest.mark.slow
 def test_mcmc_and_quadrature_agree(table, size):
     table[["deaths", "population"]] = (table[["deaths", "population"]] * size).round()
     fit = estimate_ifr(table)

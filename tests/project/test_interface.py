@@ -24,6 +24,7 @@ def test_importing_loads_no_large_library():
     assert not {"numpy", "pandas", "numba", "sympy", "matplotlib"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_an_editor_finds_each_public_name_without_running_anything():
     assert (PROJECT / "covlib" / "py.typed").exists()
     for name in covlib.__all__:

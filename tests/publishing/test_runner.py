@@ -32,6 +32,7 @@ def limited(soft, hard, program):
 
 
 @posix
+@pytest.mark.slow
 def test_chapters_run_under_a_low_limit_and_leave_no_file_open():
     program = """
         import gc
@@ -73,6 +74,7 @@ def test_memory_limits_the_pool(monkeypatch, tmp_path):
         assert workers.worker_count(11) == count
 
 
+@pytest.mark.slow
 def test_ctrl_c_that_wakes_no_wait_stops_the_run(project):  # noqa: F811
     """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
     write_chapter(project, "one", "import time\nopen('started', 'w').close()\ntime.sleep(40)")
@@ -94,6 +96,7 @@ def test_ctrl_c_that_wakes_no_wait_stops_the_run(project):  # noqa: F811
     assert not list((project.parent / "cache" / "chapters" / "one").iterdir())
 
 
+@pytest.mark.slow
 def test_on_windows_zeromq_gets_a_selector_loop(monkeypatch):
     policy = SimpleNamespace(new_event_loop=asyncio.SelectorEventLoop)
     windows = SimpleNamespace(platform="win32", version_info=sys.version_info)

@@ -162,6 +162,7 @@ def test_an_estimate_for_a_gap_is_told_and_can_be_undone():
     assert read_counts(table, absent="zero").table["cases"].iloc[-1] == 52_000
 
 
+@pytest.mark.slow
 def test_series_never_see_the_future():
     rng = np.random.default_rng(0)
     table = WAVE.assign(new_cases=rng.poisson(900 * LEVEL), admissions=rng.poisson(50 * LEVEL))

@@ -42,6 +42,7 @@ def outlook(outbreak):
 
 
 @pytest.mark.parametrize("simulator", ["renewal", "seir"])
+@pytest.mark.slow
 def test_rt_is_right_and_its_band_honest_on_outbreaks_from_other_models(simulator):
     runs = [OUTBREAKS[simulator](seed) for seed in range(2000, 2006)]
     for columns in (ALL[:1], ALL):
@@ -125,7 +126,7 @@ def test_incomplete_last_days_are_left_out_of_rt_and_named_by_the_forecast():
         (daily(new_cases=[50] * 9), {}, "takes 14 days"),
         (daily(new_cases=[0] * 60), {}, "fewer than 10"),
         (daily(new_cases=[500] * 900)[::90], {}, "more than 35 days apart"),
-        (daily(ward=[50] * 60), {"delays": {"ward": -1}}, "from 0.5 to 60"),
+        (daily(ward=[50] * 60), {"delays": {"ward": -1}}, "at least 0.5 and at most 60"),
         (daily(ward=[50] * 60), {"delays": "ward=9,0"}, "standard deviation"),
         (daily(ward=[50] * 60), {"delays": "ward=soon"}, "MEAN,SD"),
         (daily(ward=[50] * 60), {"stays": {"deaths": 3}}, "Unknown series"),
@@ -275,6 +276,7 @@ def test_forecasts_of_the_21_areas_beat_the_flat_line_with_honest_intervals(real
     assert scores["coverage_90"].between(0.87, 0.94).all()
 
 
+@pytest.mark.slow
 def test_italys_deaths_against_the_hubs_own_forecasts(real_data, reference_file):
     hub = pd.read_csv(reference_file("eurohub_italy_deaths.csv"), parse_dates=["target_end_date"])
     hub["score"] = weighted_interval_score(hub.filter(regex=r"^q0"), hub["truth"])
@@ -295,7 +297,7 @@ def test_italys_deaths_against_the_hubs_own_forecasts(real_data, reference_file)
         ("--stay icu=3 --stay ICU=5", "'icu' is given twice"),
         ("--capacity icu=-1", "0 or more"),
         ("--delay cases=0.5,1e-300", "standard deviation"),
-        ("--generation 0.5", "from 1 to 60"),
+        ("--generation 0.5", "at least 1 and at most 60"),
     ],
 )
 def test_a_wrong_flag_is_refused_before_the_file_is_opened(flags, cause, capsys):

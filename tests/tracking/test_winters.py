@@ -49,6 +49,7 @@ def together(second_winter):
     return flu(second_winter, capacity={"admissions": 400})
 
 
+@pytest.mark.slow
 def test_past_winters_beat_the_curve_on_waves_of_another_shape(second_winter, together):
     ours = together.forecasts.query("method == 'seasonal'").dropna()
     curve = flu(second_winter, method="curve").forecasts.loc[ours.index]
@@ -152,6 +153,7 @@ def test_the_figure_has_the_answer_weeks_as_points_and_the_past_winter(together)
     assert list(lines["2021/22"].get_ydata()) == list(last_winter)
 
 
+@pytest.mark.slow
 def test_cutting_the_file_at_a_version_changes_nothing_in_that_forecast(second_winter):
     rows = in_versions(second_winter, 11)
     cut_at = rows["as_of"].unique()[-3]
