@@ -106,7 +106,7 @@ def _series(panel: Axes) -> Iterator[Series]:
         elif isinstance(shape, QuadMesh):
             corners = np.asarray(shape.get_coordinates())
             middles = _named("x y", (corners[1:, 1:] + corners[:-1, :-1]) / 2)
-            values = np.ma.asarray(shape.get_array())
+            values: Any = np.ma.asarray(shape.get_array())
             if np.size(values) == len(middles["x"]):  # else it is smoothed
                 yield shape, "grey", middles | {"z": values}
         elif isinstance(shape, LineCollection):  # ranges and error bars
