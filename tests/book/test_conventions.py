@@ -4,6 +4,7 @@ import ast
 import re
 import symtable
 
+import papermill
 import pytest
 
 from covlib.files import PROJECT
@@ -148,6 +149,13 @@ def test_imports_go_through_packages(notebook):
         elif isinstance(node, ast.Import):
             modules |= {alias.name for alias in node.names}
     assert {module for module in modules if module.startswith("covlib")} - allowed == set()
+
+
+@pytest.mark.parametrize("chapter", chapter_names())
+def test_papermill_finds_every_parameter(chapter):
+    """It skips a line with a second "=", even in a comment, and then warns in every run."""
+    found = papermill.inspect_notebook(PROJECT / "notebooks" / f"{chapter}.ipynb")
+    assert found.keys() == defaults(read_notebook(chapter)).keys()
 
 
 def test_plain_papermill_can_name_a_folder(notebook):
