@@ -257,17 +257,19 @@ def test_a_cache_that_cannot_be_made_costs_only_time(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_second_process_neither_compiles_nor_loads_sympy():
+def test_a_second_process_neither_compiles_nor_loads_sympy(tmp_path, monkeypatch):
+    monkeypatch.setenv("COVLIB_CACHE", str(tmp_path))
     program = (
         "import sys; from covlib import reproduction_number, simulate;"
         "from covlib.engine.kernels import integrate; from covlib.secird.model import SECIRD;"
         "given = {'susceptible': 90, 'exposed': 10}, {'population': 100, 'undetected': 0.5};"
         "result = simulate(SECIRD, *given, 9).iloc[9, 0] + reproduction_number(SECIRD, *given);"
+        "print(result, 'sympy.core' in sys.modules, len(integrate.__wrapped__.stats.cache_hits))"
     )
-    here = {}
-    exec(program, here)
-    program += (
-        "print(result, len(integrate.__wrapped__.stats.cache_hits), 'sympy.core' in sys.modules)"
+    # Both are fresh: this process may hold the model's code without ever having stored it.
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", program], text=True).split()
+        for _ in range(2)
     )
-    there = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert there.split() == [str(here["result"]), "1", "False"]
+    assert first[1] == "True"
+    assert second == [first[0], "False", "1"]
