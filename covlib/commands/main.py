@@ -4,8 +4,6 @@ Only that command's module loads.
 """
 
 import argparse
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -16,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import covlib
+from covlib._startup import start_quickly
 from covlib.errors import ChapterError, InputError
 
 DECLARED = tomllib.loads(Path(__file__).with_name("commands.toml").read_text("utf-8"))
@@ -38,12 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     int
         The exit status: 2 for bad input, 1 if a chapter or the site failed, 130 if interrupted.
     """
-    # Importing SymPy, numba and Matplotlib makes millions of objects that never become garbage.
-    # Looking through them, again and again and once more at exit, is a fifth of a fit's time.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    # An optional grammar that jsonschema takes a second to build, and that no notebook needs.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    start_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a user's name
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()

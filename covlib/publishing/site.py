@@ -7,6 +7,7 @@ import sys
 from collections.abc import Set
 from pathlib import Path
 
+from covlib import _startup
 from covlib.datasets.sources import choose_data
 from covlib.errors import ChapterError, InputError
 from covlib.files import PROJECT, one_writer, scratch_folder, writing_to
@@ -20,13 +21,7 @@ from covlib.publishing.tables import write_csv
 # more, the stamp, that stands for all that the site was made from.
 _MANIFEST = ".covlib-files"
 _FLAGS = ("--warningiserror", "--nitpick", "--quiet", "--keep-going")
-# Spares Jupyter Book its garbage collection, and a slow grammar that jsonschema can do without.
-_JUPYTER_BOOK = """import atexit, gc, sys
-gc.set_threshold(200_000)
-atexit.register(gc.freeze)
-sys.modules["rfc3987_syntax"] = None
-from jupyter_book.cli.main import main
-main()"""
+_JUPYTER_BOOK = f"{_startup.AS_CODE}; from jupyter_book.cli.main import main; main()"
 
 
 def build_book(out: Path | str = "_build", data: str = "auto") -> Path:

@@ -15,15 +15,14 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import KernelManager
 from jupyter_core.utils import ensure_event_loop
 
+from covlib import _startup
+
 _BYTES_EACH = 700e6  # a kernel's peak, while it compiles
 _FILES_EACH = 64  # Linux needs about half; macOS takes two for each ZeroMQ mailbox
 _FILES_SPARE = 16
 _CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
-_ARGUMENTS = [
-    "--HistoryManager.enabled=False",  # a build stays out of the user's IPython history
-    # Looking for garbage among the libraries' own objects costs each chapter half a second.
-    "--IPKernelApp.exec_lines=import gc; gc.set_threshold(200_000)",
-]
+# A build stays out of the user's IPython history.
+_ARGUMENTS = ["--HistoryManager.enabled=False", f"--IPKernelApp.exec_lines={_startup.AS_CODE}"]
 
 
 def worker_count(wanted: int) -> int:
