@@ -9,6 +9,8 @@ execute:
   execute_notebooks: "off"
 html:
   favicon: _static/icon.svg
+latex:
+  use_jupyterbook_latex: false  # it makes Sphinx search every page for figures to number
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath, substitution]
 sphinx:

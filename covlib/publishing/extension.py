@@ -6,14 +6,20 @@
 
 import contextlib
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
+import joblib
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from covlib.errors import ChapterError, InputError
+
+# These keep nothing while a page is read, but do not tell Sphinx so.
+_SAFE_TO_READ = ("sphinx-mathjax-offline", "sphinx_jupyterbook_latex", "sphinx_multitoc_numbering")
+_MOST_PROCESSES = 4  # with more, the API reference alone sets the time
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
@@ -33,6 +39,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
         app.connect("config-inited", _run_and_stage, priority=0)
     app.setup_extension("covlib.publishing.manual")
     app.connect("config-inited", _load_static_files, priority=1)
+    app.connect("builder-inited", _use_the_cores)
     app.connect("doctree-read", _anchor_terms)
     app.connect("doctree-resolved", _define_terms)
     app.connect("html-page-context", _spare_mathjax, priority=900)  # after Sphinx has added it
@@ -79,6 +86,15 @@ def _load_static_files(app: Sphinx, config: Config) -> None:
         found = sorted(path.relative_to(static).as_posix() for path in static.rglob(f"*.{kind}"))
         others = [entry for entry in config[f"html_{kind}_files"] if entry not in found]
         config[f"html_{kind}_files"] = [*others, *found]
+
+
+def _use_the_cores(app: Sphinx) -> None:
+    """Jupyter Book has no flag for Sphinx's parallel build. That forks, which is safe on Linux."""
+    for name in app.extensions.keys() & _SAFE_TO_READ:
+        app.extensions[name].parallel_read_safe = True
+    safe = all(e.parallel_read_safe and e.parallel_write_safe for e in app.extensions.values())
+    if safe and sys.platform == "linux":
+        app.parallel = min(joblib.cpu_count(), _MOST_PROCESSES)
 
 
 def _spare_mathjax(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
