@@ -8,6 +8,7 @@ import tomllib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from urllib.parse import quote
 
@@ -22,6 +23,7 @@ HOW_TO_GET_DATA = (
     "or point COVLIB_MIRROR to a copy of the files, as covlib fetch writes it."
 )
 _FAILING: set[str] = set()  # asked last, so that a dead mirror delays one file and not all
+_parse_toml = cache(tomllib.loads)  # a chapter loads the bulletin hundreds of times
 
 
 class DataUnavailableError(InputError):
@@ -95,7 +97,7 @@ def sources() -> dict[str, Source]:
     dict of str to Source
         Every pinned file, by name.
     """
-    entries = tomllib.loads((PROJECT / "data" / "sources.toml").read_text(encoding="utf-8"))
+    entries = _parse_toml((PROJECT / "data" / "sources.toml").read_text(encoding="utf-8"))
     return {name: Source(**entry) for name, entry in entries.items()}
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy  # which loads scipy.optimize only when it is used
 
 from covlib.errors import InputError
 
@@ -204,7 +204,7 @@ def find_edge(
     for inside, outside in pairwise(stops):
         if excess(outside) > 0:
             precision = precision or _EDGE_PRECISION * abs(outside - inside)
-            return float(brentq(excess, inside, outside, xtol=precision, rtol=share))
+            return float(scipy.optimize.brentq(excess, inside, outside, xtol=precision, rtol=share))
     return None
 
 
