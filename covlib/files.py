@@ -153,24 +153,20 @@ def _record(run: Run, ready: Path, destination: Path) -> list[str]:
 
 def _put(new: Path, target: Path, backup: Path, undo: ExitStack) -> None:
     """Move one entry into place, or out if there is no new one, and note how to take that back."""
-    if not new.exists():
+    if os.path.lexists(target):
+        if new.exists() and new.is_dir() != target.is_dir():
+            raise OSError(f"it is a {'folder' if target.is_dir() else 'file'}")
+        if new.is_file():
+            # A copy, so that the name is never missing, even if the process is killed.
+            shutil.copy2(target, backup, follow_symlinks=False)
+            new.replace(target)
+            undo.callback(backup.replace, target)
+            return
         target.replace(backup)
         undo.callback(backup.replace, target)
-    elif not os.path.lexists(target):
+    if new.exists():
         new.replace(target)
         undo.callback(target.replace, new)
-    elif new.is_dir() != target.is_dir():
-        raise OSError(f"it is a {'folder' if target.is_dir() else 'file'}")
-    elif new.is_dir():
-        target.replace(backup)
-        undo.callback(backup.replace, target)
-        new.replace(target)
-        undo.callback(target.replace, new)
-    else:
-        # A copy, so that the name is never missing, even if the process is killed.
-        shutil.copy2(target, backup, follow_symlinks=False)
-        new.replace(target)
-        undo.callback(backup.replace, target)
 
 
 @contextmanager

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from covlib.text import brief
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -30,10 +32,6 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         table = self._overview().to_html(
-            max_rows=12, na_rep="–", float_format=_brief, border=0, classes="table"
+            max_rows=12, na_rep="–", float_format=brief, border=0, classes="table"
         )
         return "".join(f"<p>{escape(line)}</p>" for line in self._headline().splitlines()) + table
-
-
-def _brief(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

@@ -1,4 +1,4 @@
-"""Names and other text as users give them."""
+"""Names as users give them, and names and numbers as messages and tables print them."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -72,3 +72,8 @@ def plain(text: str) -> str:
         Its start, with a space for each character that does not print.
     """
     return "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST])
+
+
+def brief(number: float) -> str:
+    """A number to three figures, or whole from 1,000 up, where three would need an exponent."""
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.3g}"

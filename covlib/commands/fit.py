@@ -193,18 +193,26 @@ def _write(results: dict[str, _Result], sources: Sources, model: str, out: Path)
     from covlib.secird.figures import regions_figure
 
     title = f"{sources.title(results)}, {model} model"
-    draw, tables, period, lines, errors, cautions = next(iter(results.values()))
     if sources.several:
-        draw = partial(regions_figure, {plain(name): r.tables["rt"] for name, r in results.items()})
-        tables = {stem: stacked({n: r.tables[stem] for n, r in results.items()}) for stem in tables}
-        for table in tables.values():  # before `region`, where scripts expect it
-            table.insert(table.shape[1] - 1, "simulated", sources.simulated)
+        curves = {plain(name): result.tables["rt"] for name, result in results.items()}
+        draw: Callable[..., Any] = partial(regions_figure, curves)
+        tables = _stacked_tables(results, sources.simulated)
         lines = [title, *(f"{plain(name)}: {r.lines[-1]}" for name, r in results.items())]
         cautions = by_line({name: result.cautions for name, result in results.items()})
     else:
+        draw, tables, period, lines, errors, cautions = next(iter(results.values()))
         shares = ", ".join(f"{series} {error:.1f}%" for series, error in errors.dropna().items())
         lines = [f"{title}: {period}", *lines, f"Error, as a share of each series' peak: {shares}"]
     wrote = publish("fit", tables, partial(draw, title), out, sources, title, digits=8)
     warn(cautions)
     advice = "This Rt is the SECIRD model's own. To ask whether it is growing, use covlib rt."
     return "\n".join([*lines, advice, wrote])
+
+
+def _stacked_tables(results: dict[str, _Result], simulated: bool) -> dict[str, pd.DataFrame]:
+    """Each table with the rows of all regions. Scripts expect `simulated` before `region`."""
+    stems = next(iter(results.values())).tables
+    return {
+        stem: stacked({n: r.tables[stem].assign(simulated=simulated) for n, r in results.items()})
+        for stem in stems
+    }

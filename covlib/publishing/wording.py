@@ -78,7 +78,6 @@ def range_in_words(row: Any) -> str:
 FILTERS: dict[str, Callable[..., str]] = {
     "as_text": as_text,
     "day": spell,
-    "heading_anchor": heading_anchor,
     "percent": lambda value, decimals=0: f"{value:z.{decimals}f}%",
     "range_in_words": range_in_words,
     "rough": rough_count,

@@ -158,8 +158,8 @@ class Forecast(Result):
     def method(self) -> dict[str, str]:
         """For each target, the method of its latest forecast and why, in a sentence."""
         methods = np.where(self.spread.seasonal[-1], "past winters", "the curve of infections")
-        why = pd.Series(methods + ", since " + self.spread.reasons[-1], self.observed.columns)
-        return {name: f"The forecast uses {why[name]}." for name in self.targets}
+        sentences = "The forecast uses " + methods + ", since " + self.spread.reasons[-1] + "."
+        return dict(pd.Series(sentences, self.observed.columns)[self.targets])
 
     @property
     def from_past_winters(self) -> bool:

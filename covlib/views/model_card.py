@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from covlib.engine import symbolic
 from covlib.engine.model import Definition, Model, Parameter, State
+from covlib.text import brief
 from covlib.views.style import BLUE, CHART_WIDTH, GREY, INK, applied
 
 # The diagram runs down the page, so that it is no wider than a phone. Lengths are in inches.
@@ -125,9 +126,7 @@ def parameter_table(model: Model) -> str:
     rows = []
     for p in model.parameters:
         numbers = p.bounds or ([] if p.value is None else [p.value])
-        allowed = "–".join(
-            f"{number:.3g}" if number < 1000 else f"{number:,.0f}" for number in numbers
-        )
+        allowed = "–".join(map(brief, numbers))
         rows.append([_symbol(model, p), f"`{p.name}`", p.meaning, p.unit, allowed, p.source])
     rows += [
         [_symbol(model, d), f"`{d.name}`", d.meaning, "", "", "derived"] for d in model.definitions
