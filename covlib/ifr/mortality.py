@@ -202,6 +202,7 @@ def _yearly_population(data: str) -> pd.Series:
     past = past[(past["genere"] == "Totale") & past["anno"].isin(_YEARS)]
     past = past.melt(["regione", "anno"], list(map(str, range(101))), var_name="Età")
     last = pd.read_csv(fetch("population_2020"), sep=";", skiprows=1)
+    # The age 100 stands for all older ones too, and a higher number marks a row of totals.
     last = last[last["Età"] <= 100].rename(columns={"Regione": "regione", "Totale": "value"})
     rows = pd.concat([past, last.assign(anno=2020)], join="inner", ignore_index=True)
     region, age_class = _region_and_class(rows["regione"], rows["Età"].astype(int))

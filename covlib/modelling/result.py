@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDER = 10.0  # how far the others' bounds are moved, to see whether an interval leans on them
+_RUNS = 0.3  # a correlation of each miss with the next, beyond which intervals are much too narrow
 _NOISE_TERMS = 3  # fitted to each series: its excess variance is a + b·mean + c·mean²
 
 
@@ -150,7 +151,7 @@ class ModelFit(Result):
             misses = errors.dropna().to_numpy()
             # Independent errors correlate by 0 ± 1/√n. The floor passes over an exact fit.
             lingering = misses[1:] @ misses[:-1] / max(misses @ misses, len(misses) / 10, 1)
-            if lingering > max(0.3, 3 / np.sqrt(max(len(misses), 1))):
+            if lingering > max(_RUNS, 3 / np.sqrt(max(len(misses), 1))):
                 notes.append(
                     f"The misses of {name} come in runs: the model has the wrong shape, or the "
                     "errors linger. The intervals are too narrow."

@@ -166,7 +166,7 @@ def _adds_nothing(one: _Candidate, family: list[_Candidate]) -> bool:
     for other in family:
         is_rise = TOTAL_OF.get(one.role) == other.role and one.header != other.header
         rise = other.numbers.diff().dropna()
-        if is_rise and rise.eq(one.numbers).mean() > 0.5:
+        if is_rise and rise.eq(one.numbers).mean() > 0.5:  # most days: a few are corrected
             return True
         longer = set(words(other.header).split()) < set(words(one.header).split())
         if longer and (one.numbers - other.numbers).mean() < 0:

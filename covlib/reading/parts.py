@@ -261,6 +261,7 @@ def _whole(counts: pd.DataFrame, column: pd.Series) -> tuple[str | None, bool]:
     own = sizes.xs(largest, level=1)
     rest = sizes.groupby(level=0).sum()[own.index] - own
     miss = (own - rest).abs().sum()
+    # Of two labels alone, one that equals "the rest" is its twin, and no total.
     if column.nunique() > 2 and miss < _TOTAL_TOLERANCE * own.sum():
         exact = miss < _ROUNDING * own.sum() and own.nunique() > CHANCE_DATES
         return largest, exact or not largest.strip("0+") or largest.casefold() in BLANKS

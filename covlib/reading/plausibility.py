@@ -56,6 +56,7 @@ def disagreements(counts: pd.DataFrame, log: Log) -> None:
         if {total, daily} <= set(counts) and len(counts) > 1:
             rise, new = counts[total].diff(), counts[daily]
             spacing = counts.index.to_series().diff()
+            # By over half a person, which is no rounding, and not after a gap, which hides counts.
             for day in counts.index[((rise - new).abs() > 0.5) & (spacing <= spacing.median())]:
                 message = (
                     f"{new[day]:,.0f}, but {quoted(log.headers[total])} rises by {rise[day]:,.0f}. "

@@ -52,6 +52,7 @@ def keep_where(sheet: Sheet, where: Pairs | None) -> Sheet:
 
 
 def _loosely(text: str) -> str:
+    """A value as `--where` compares it. A code loses its leading zeros; none has 20 digits."""
     return str(int(text)) if text.isdecimal() and len(text) < 20 else name_key(text) or text
 
 
@@ -99,6 +100,7 @@ def with_dates_down(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
 
 
 def _is_short(column: pd.Series) -> bool:
+    """Whether most cells have one or two digits, as a day, a week or a month does."""
     return bool(column.str.fullmatch(r"\d\d?").mean() > 0.5)
 
 

@@ -33,6 +33,7 @@ _HEAD = 50  # rows among which the header must stand
 _BLOCK = 65_536  # bytes read at a time, so that an endless stream meets the limit too
 _LONGEST_LINE = 200 * MAX_COLUMNS  # characters
 _FEWEST_ACROSS = 3  # dates in a row, for it to be a header
+_COLUMNS_SEEN, _FEWEST_DATES = 100, 3  # of a sheet, to choose it: a title may hold a date or two
 _PARQUET_BATCH = 256  # rows unpacked between two looks at the limits
 _MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
@@ -321,6 +322,6 @@ def _from_workbook(content: bytes, name: str | None, wanted: set[str]) -> Sheet:
 
 def _merit(rows: Iterable[Sequence[object]], wanted: set[str]) -> tuple[bool, int]:
     """Whether the first rows of a sheet have dates, and how many of the wanted headers."""
-    cells = [_text(cell) for row in rows for cell in row[:100]]
-    dates = islice((cell for cell in cells if is_date(cell) or is_spelt_date(cell)), 3)
-    return len(list(dates)) == 3, len(wanted.intersection(map(name_key, cells)))
+    cells = [_text(cell) for row in rows for cell in row[:_COLUMNS_SEEN]]
+    dates = islice((cell for cell in cells if is_date(cell) or is_spelt_date(cell)), _FEWEST_DATES)
+    return len(list(dates)) == _FEWEST_DATES, len(wanted.intersection(map(name_key, cells)))

@@ -20,6 +20,7 @@ from covlib.secird.model import SECIRD
 
 POOR_FIT_PCT = 5.0  # of a series' peak; sound fits to real waves miss by 1 or 2
 _SMALLEST_MISS = 2  # persons; less is rounding, however small the series
+_ON_BOUND, _OFTEN = 0.99, 0.25  # of a bound; and of the days, since a sound fit touches it on a few
 _DEPLETED = 0.5  # the susceptible share at which a lack of people alone has halved Rt
 
 
@@ -113,9 +114,9 @@ def _likely_cause(fit: WaveFit, name: str) -> str:
         return f"The counts have a step on {steps.idxmax():%Y-%m-%d}: {remedy}."
     if name == "dead" and "icu" in fit.observed:
         short = fit.fitted["dead"] - fit.observed["dead"]
-        highest = fit.parameters["icu_death_share"] > 0.99 * SECIRD.bounds["icu_death_share"][1]
+        highest = _ON_BOUND * SECIRD.bounds["icu_death_share"][1]
         # Too few deaths, although the share who die is on its upper bound for much of the time.
-        if short.mean() < 0 and highest.mean() > 0.25:
+        if short.mean() < 0 and (fit.parameters["icu_death_share"] > highest).mean() > _OFTEN:
             return (
                 "The model lets people die only in intensive care, and these counts have more "
                 "deaths than its patients can supply."

@@ -29,7 +29,7 @@ from numpy.typing import NDArray
 from covlib.tracking import seasonal
 from covlib.tracking.delays import WEEK, Floats, Indices
 from covlib.tracking.history import UNSEEN_WEEK_SD
-from covlib.tracking.outlook import Forecaster
+from covlib.tracking.outlook import SMALL_COUNT, Forecaster
 from covlib.tracking.scores import HORIZONS, outcomes_of
 from covlib.tracking.seasonal import ROOT
 from covlib.tracking.spread import MEAN_SIZE
@@ -46,6 +46,7 @@ _WINTER, _SUMMER = (-4, 14), (-13, 23)  # weeks from Christmas: within the first
 _WHOLE_WINTER = 12  # reported weeks, of those 18
 _HIGHEST_SUMMER = 0.5  # its mean count over the winter's
 _LOST_REPORT = 20  # persons: a week of none after so many is no report
+_BRIDGED_GROWTH = (0.5, 2)  # the least and the most that a missing week is taken to have grown
 _TRIALS_A_WEEK = 3  # regions in which the curve is run too, since it costs far more
 _TRIAL_WEEKS, _FEWEST_TRIAL_WEEKS = 105, 8  # that are looked back on, and that must be scored
 _CLEAR_LEAD = 2  # standard errors; neighbouring weeks are alike, so it is less than it seems
@@ -124,9 +125,10 @@ class _Panel:
                 weekly[-len(counts) :, region] = counts
         first = np.argmax(~np.isnan(weekly[:-3]).all(axis=1))
         # One missing week is bridged by half of the growth before it.
-        growth = np.nan_to_num(np.sqrt((weekly[-2] + 3) / (weekly[-3] + 3)), nan=1)
+        before, last = weekly[-3:-1] + SMALL_COUNT
+        growth = np.nan_to_num(np.sqrt(last / before), nan=1).clip(*_BRIDGED_GROWTH)
         late_sd[np.isnan(weekly[-1])] = UNSEEN_WEEK_SD
-        weekly[-1] = np.where(np.isnan(weekly[-1]), weekly[-2] * growth.clip(0.5, 2), weekly[-1])
+        weekly[-1] = np.where(np.isnan(weekly[-1]), weekly[-2] * growth, weekly[-1])
         return weekly[first:], dates[first:], persons, late_sd
 
     def _try_the_curve(self, origin: int, as_of: int, usable: Indices, medians: Floats) -> None:
@@ -146,7 +148,7 @@ class _Panel:
         medians = np.stack(list(self.trials.values()), axis=1)[:, recent] * persons[:, None]
         outcomes = outcomes_of(weekly)[-1 - weeks_ago[recent]]
         winters_errors, curve_errors = np.abs(np.sqrt(medians) - np.sqrt(outcomes))
-        sizes = np.fmax.reduce(weekly)[:, None] + 3
+        sizes = np.fmax.reduce(weekly)[:, None] + SMALL_COUNT
         leads = (winters_errors - curve_errors) / np.sqrt(sizes)  # by week, region and horizon
         by_week = np.nansum(leads, axis=(1, 2))[~np.isnan(leads).all(axis=(1, 2))]
         if len(by_week) < _FEWEST_TRIAL_WEEKS:

@@ -47,7 +47,7 @@ SETTINGS = Settings(knots=2, bend=0.025, persistence=(0.92 + 0.6, -0.6), steps=4
 
 _STALE = 21  # days without a report after which a series is not forecast
 _ANCHOR = 0.9  # how much of the fit's miss of the last bed count is left after a week
-_SMALL_COUNT = 3  # persons added to both sides of a ratio, which is otherwise wild near zero
+SMALL_COUNT = 3  # persons added to both sides of a ratio, which is otherwise wild near zero
 _FASTEST = 1.5  # weekly growth that is carried over days that were left out
 # Waves crest. In logarithms, a forecast loses a tenth of any rise, and each week 1% of its height
 # over the mean count so far. The higher it stands, the smaller its relative error.
@@ -138,7 +138,7 @@ class Forecaster:
             totals = up_to(history.totals(as_of), origin - gap - history.first + 1) * persons
             fitted = _run_on(history, totals)
             if gap and totals.shape[1] > WEEK:
-                before, last = history.weekly_values(totals)[:, [-1 - WEEK, -1]].T + _SMALL_COUNT
+                before, last = history.weekly_values(totals)[:, [-1 - WEEK, -1]].T + SMALL_COUNT
                 growth = np.nan_to_num(last / before, nan=1).clip(1 / _FASTEST, _FASTEST)
                 fitted *= growth[:, None] ** (gap / WEEK)
             logs, weeks = np.log1p(fitted), (~np.isnan(weekly)).sum(axis=0)[:, None]
@@ -166,7 +166,7 @@ def _run_on(history: History, totals: Floats) -> Floats:
     enough = reports.names and not reports.too_short()
     if enough and (curve := fit_curve(reports, history.assumed.timings, SETTINGS)):
         ahead = curve.expected(1, WEEK * HORIZONS[-1]).reshape(len(reports.names), -1, WEEK)
-        misses = (reports.counts + _SMALL_COUNT) / (curve.fitted() + _SMALL_COUNT)
+        misses = (reports.counts + SMALL_COUNT) / (curve.fitted() + SMALL_COUNT)
         for row in np.flatnonzero(reports.spans[:, -_STALE:].any(axis=1)):
             if (name := reports.names[row]) in STAYS:  # who is in a bed may be there next week
                 last_miss = misses[row, reports.spans[row] > 0][-1]

@@ -154,7 +154,7 @@ class RtEstimate(Result):
             f"{self.trend.title()}{unaided}: the probability that infections were {way} on "
             f"{spell(day.name, year=True)} is {percent(odds)}."
         )
-        decimals = 1 if abs(days) < 3 else 0
+        decimals = 1 if abs(days) < 3 else 0  # where a whole day is too coarse a step
         pace = f"they {'double' if days > 0 else 'halve'} in {abs(days):.{decimals}f} days"
         pace = pace if abs(days) < _NO_CHANGE else "they hardly change"
         doubt = " That day is doubtful: its counts are few, missing or broken."
@@ -443,9 +443,9 @@ def _band(log_rt: Floats, sds: Floats, shift_sd: float) -> tuple[Floats, Floats,
     # Bisection, between the estimate and a value beyond every shifted one's band.
     reach = (np.abs(centres - log_rt[:, None]) + 2 * spreads).max(axis=1) * [[-1], [1]]
     ends = log_rt + reach / 2
-    for halving in range(2, 16):
+    for halving in range(2, 16):  # to 1 part in 30,000 of the reach
         ends += np.sign([[0.05], [0.95]] - chance_below(ends)) * np.abs(reach) / 2**halving
-    low, high = np.exp(ends.clip(-20, 20))
+    low, high = np.exp(ends.clip(-20, 20))  # a band that says nothing must not overflow
     return low, high, 1 - chance_below(np.zeros(len(log_rt)))
 
 

@@ -20,6 +20,7 @@ Series = tuple[Any, Any, dict[str, Any]]
 
 _MOST_POINTS = 5000  # about 30 kB a figure; one with more is thinned evenly
 _MOST_UNNAMED = 12  # more lines than this without a name are a cloud, and not read one by one
+_SHORT_SERIES = 50  # points. Bars and marks have no more, and each counts, so none is thinned
 _KNOTS = 33  # between which the page interpolates a scale that is not linear
 _PHONE_COLUMN = 358  # pixels left for a figure on a screen of 390
 
@@ -81,6 +82,7 @@ def _worth_reading(panel: Axes) -> list[Series]:
     if not panel.axison or panel.get_label() == "<colorbar>":  # a diagram, a map or a key
         return []
     series = [one for one in _series(panel) if len(one[2]["x"])]
+    # One or two points are a mark or a rule, which needs no name.
     named = [one for one in series if _name(one[0]) or len(one[2]["x"]) <= 2]
     return named if len(series) - len(named) > _MOST_UNNAMED else series
 
@@ -139,7 +141,8 @@ def _described(
     described: dict[str, Any] = {"name": name, "colour": to_hex(colour, keep_alpha=True)}
     for key, column in columns.items():
         values = np.ma.filled(np.ma.ravel(column).astype(float), np.nan)
-        described[key] = list(map(_rounded, values[:: stride if len(values) > 50 else 1].tolist()))
+        kept = values[::stride] if len(values) > _SHORT_SERIES else values
+        described[key] = list(map(_rounded, kept.tolist()))
     return described
 
 
