@@ -196,7 +196,10 @@ def _write(results: dict[str, _Result], sources: Sources, model: str, out: Path)
     if sources.several:
         curves = {plain(name): result.tables["rt"] for name, result in results.items()}
         draw: Callable[..., Any] = partial(regions_figure, curves)
-        tables = _stacked_tables(results, sources.simulated)
+        stems = next(iter(results.values())).tables
+        tables = {stem: stacked({n: r.tables[stem] for n, r in results.items()}) for stem in stems}
+        for table in tables.values():  # before `region`, where scripts expect it
+            table.insert(table.shape[1] - 1, "simulated", sources.simulated)
         lines = [title, *(f"{plain(name)}: {r.lines[-1]}" for name, r in results.items())]
         cautions = by_line({name: result.cautions for name, result in results.items()})
     else:
@@ -207,12 +210,3 @@ def _write(results: dict[str, _Result], sources: Sources, model: str, out: Path)
     warn(cautions)
     advice = "This Rt is the SECIRD model's own. To ask whether it is growing, use covlib rt."
     return "\n".join([*lines, advice, wrote])
-
-
-def _stacked_tables(results: dict[str, _Result], simulated: bool) -> dict[str, pd.DataFrame]:
-    """Each table with the rows of all regions. Scripts expect `simulated` before `region`."""
-    stems = next(iter(results.values())).tables
-    return {
-        stem: stacked({n: r.tables[stem].assign(simulated=simulated) for n, r in results.items()})
-        for stem in stems
-    }

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from covlib.dates import Day, as_day
-from covlib.errors import InputError, unknown_name
+from covlib.errors import InputError, check_names
 from covlib.reading.headers import COUNTED, TOTAL_OF
 from covlib.text import quoted
 
@@ -90,8 +90,7 @@ def periods(name: str, given: DayList) -> list[Period]:
     found = []
     for entry in filter(None, map(str.strip, ",".join(map(str, texts)).split(","))):
         role, _, dates = entry.rpartition("=")
-        if role and role not in COUNTED:
-            raise unknown_name("role", role, COUNTED)
+        check_names("role", [role] if role else [], COUNTED)
         days = [as_day(text, "A day") for text in dates.split("..", 1)]
         found.append(Period(name, entry, TOTAL_OF.get(role, role), days[0], days[-1]))
     return found

@@ -99,9 +99,15 @@ class Counts(Result):
         day = day if isinstance(day, pd.Timestamp) else as_day(day, "day")
         return self.versions.series(day) if self.versions else self.series[:day]
 
-    def refuse_if_blocked(self) -> None:
-        """Raise `InputError`, with every cause, if a column cannot be what its role says."""
-        if causes := [finding for finding in self.findings if finding.blocks]:
+    def refuse_if_blocked(self, force: bool = False) -> None:
+        """Raise `InputError`, with every cause, if a column cannot be what its role says.
+
+        Parameters
+        ----------
+        force : bool
+            Let such counts pass, since the user has said that the columns are right.
+        """
+        if not force and (causes := [finding for finding in self.findings if finding.blocks]):
             # In a chapter this message is all that the user sees.
             causes += [f for f in self.findings if f.kind in ("fall", "duplicate")]
             lines = "".join(f"\n  {line}" for line in told_once(causes))

@@ -56,8 +56,7 @@ def fit_counts(
         counts = read_counts(counts)
         for caution in counts.cautions:
             warnings.warn(caution, stacklevel=2)
-    if not force:
-        counts.refuse_if_blocked()
+    counts.refuse_if_blocked(force)
     fit = fit_wave(counts.table, population_of(counts.name, population), undetected, window)
     for caution in cautions(fit):
         warnings.warn(caution, stacklevel=2)

@@ -48,7 +48,7 @@ unless both are given, as do ``cases`` and ``rate``.
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from covlib.errors import InputError, check_names, unknown_name
+from covlib.errors import InputError, check_names
 from covlib.text import quoted
 from covlib.tracking.delays import Distribution, Duration, DurationByRole, Timing, as_distribution
 
@@ -170,8 +170,7 @@ def disease_named(name: str | None) -> Disease:
     """The entry of `DISEASES` for a name in any letter case. None or "" is COVID-19."""
     key = str(name or "covid").strip().lower()
     key = _OTHER_NAMES.get(key, key)
-    if key not in DISEASES:
-        raise unknown_name("disease", str(name), DISEASES)
+    check_names("disease", [key], DISEASES)
     return DISEASES[key]
 
 

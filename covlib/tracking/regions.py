@@ -62,8 +62,7 @@ def readers_of(counts: AnyCounts, force: bool, reading: dict) -> tuple[Jobs[Coun
 def checked(read: Callable[[], Counts], force: bool, warn: bool = False) -> Counts:
     """Read counts, and refuse blocked ones unless `force`. With `warn`, a caution is a warning."""
     counts = read()
-    if not force:
-        counts.refuse_if_blocked()
+    counts.refuse_if_blocked(force)
     for caution in counts.cautions if warn else ():
         warnings.warn(caution, stacklevel=2)
     return counts

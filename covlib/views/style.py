@@ -141,11 +141,10 @@ def mark_lockdown(axis: Axes, named: bool = True) -> None:
         Whether to write "lockdown" just above the shade, where it covers no data. A panel with a
         long title has no room for it.
     """
-    start, end = mdates.date2num(LOCKDOWN)
-    axis.axvspan(start, end, color=GREY, alpha=0.13, linewidth=0, zorder=0)
+    shade_lockdown(axis, label="")
     if named:
         above = ("data", "axes fraction")
-        place = ((start + end) / 2, 1)
+        place = (mdates.date2num(LOCKDOWN).mean(), 1)
         axis.annotate("lockdown", place, xycoords=above, ha="center", va="bottom", color=MUTED)
 
 
@@ -192,16 +191,18 @@ def date_label(dates: Any) -> str:
     return f"Date, {first}" if first == last else f"Date, {first}–{last}"
 
 
-def shade_lockdown(axis: Axes) -> None:
+def shade_lockdown(axis: Axes, label: str = "lockdown") -> None:
     """Shade the lockdown, for a figure with a legend. `mark_lockdown` names it on the panel.
 
     Parameters
     ----------
     axis : matplotlib.axes.Axes
         A panel of dates.
+    label : str
+        In the legend. Empty for none.
     """
     start, end = mdates.date2num(LOCKDOWN)
-    axis.axvspan(start, end, color=GREY, alpha=0.13, linewidth=0, label="lockdown", zorder=0)
+    axis.axvspan(start, end, color=GREY, alpha=0.13, linewidth=0, label=label, zorder=0)
 
 
 @applied()

@@ -64,8 +64,7 @@ def vetted(read: Callable[[], Counts], several: bool, force: bool, secird: bool)
     counts = read()
     if not several:
         print(describe(counts, secird), file=sys.stderr)
-    if not force:
-        counts.refuse_if_blocked()
+    counts.refuse_if_blocked(force)
     return counts
 
 
