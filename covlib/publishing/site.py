@@ -1,6 +1,7 @@
 """Building the site: run the chapters, compile with Jupyter Book, swap the result into place."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -122,10 +123,11 @@ def sign(site: Path, foreign: Set[str] = frozenset(), stamp: str = "") -> None:
 
 def _compile(stage: Path) -> Path:
     command = [sys.executable, "-c", _JUPYTER_BOOK, "build", str(stage), *_FLAGS]
-    environment = {**os.environ, "PYTHONUTF8": "1", "NO_COLOR": "1"}
+    environment = {**os.environ, "PYTHONUTF8": "1"}
     done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
     if done.returncode:
-        problems = done.stderr.replace(f"{stage}{os.sep}", "")
+        # Without the codes for colour, which Jupyter Book cannot be told to leave out.
+        problems = re.sub(r"\x1b\[[\d;]*m", "", done.stderr).replace(f"{stage}{os.sep}", "")
         warnings = [line for line in problems.splitlines() if "WARNING" in line or "ERROR" in line]
         raise ChapterError("Jupyter Book failed:\n" + ("\n".join(warnings) or problems))
     return stage / "_build" / "html"

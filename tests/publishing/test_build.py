@@ -1,12 +1,14 @@
 """Running and building, on a toy book so that each case is quick."""
 
 import datetime
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
 
+import joblib
 import nbformat
 import pandas as pd
 import psutil
@@ -102,8 +104,30 @@ def test_a_build_reruns_only_what_changed_and_survives_failure(project, capsys):
     write_chapter(project, "two")
     (project / "book" / "index.md").write_text("# Toy\n[broken](nowhere.md)\n")
     assert build()[0] == 1
-    assert "nowhere.md" in capsys.readouterr().err
+    message = capsys.readouterr().err
+    assert "nowhere.md" in message and "\x1b" not in message  # Sphinx's codes for colour
     assert contents(out) == good
+
+
+SPY = """import pathlib
+def setup(app):
+    note = pathlib.Path(app.outdir, "processes")
+    app.connect("build-finished", lambda *_: note.write_text(str(app.parallel)))
+    return {"parallel_read_safe": %s}"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Sphinx is made to fork on Linux alone")
+@pytest.mark.parametrize("safe", [True, None])
+def test_sphinx_uses_the_cores_unless_an_extension_may_be_unsafe(project, monkeypatch, safe):
+    if joblib.cpu_count() == 1:
+        pytest.skip("needs two cores")
+    (project / "spy.py").write_text(SPY % safe)
+    monkeypatch.setenv("PYTHONPATH", str(project), prepend=os.pathsep)
+    config = project / "_config.yml"
+    config.write_text(config.read_text().replace("- myst_nb\n", "- myst_nb\n      - spy\n"))
+    (project / "_toc.yml").write_text("format: jb-book\nroot: index\nchapters:\n- file: one\n")
+    assert main(["build", "--data", "sample"]) == 0
+    assert (int((project / "_build" / "html" / "processes").read_text()) > 1) == bool(safe)
 
 
 def test_a_build_refuses_a_folder_that_is_not_its_own(project, capsys):
