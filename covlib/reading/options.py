@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from covlib.dates import Day, as_day
-from covlib.errors import unknown_name
+from covlib.errors import check_names, unknown_name
 from covlib.reading.cells import DATE_ORDERS, DECIMAL_MARKS
 from covlib.reading.flags import DayList, Pairs, pairs, periods
 from covlib.reading.headers import ROLES
@@ -65,8 +65,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) and value not in choices:
-                raise unknown_name(f"reading of {name}", str(value), choices)
+            check_names(f"reading of {name}", filter(None, [getattr(self, name)]), choices)
         if self.tally:  # every row counts, and a day with no row had nobody
             self.sum, self.absent = True, "zero"
         self.period = slice(_day(self.start, "start"), _day(self.end, "end"))
