@@ -29,6 +29,6 @@ else:
         print("Milliseconds to redraw, over each slider's range")
         for page in (p for p in pages if "data-explorer" in p.read_text(encoding="utf-8")):
             tab.goto(page.as_uri())
-            tab.evaluate("MathJax.startup.promise")
+            tab.evaluate("window.MathJax?.startup?.promise")  # a page with no maths has none
             times = tab.locator(".explorer").first.evaluate(SWEEP)
             print(f"  {page.stem:10} median {np.median(times):4.0f}   slowest {max(times):4.0f}")
