@@ -23,7 +23,7 @@ HOW_TO_GET_DATA = (
     "or point COVLIB_MIRROR to a copy of the files, as covlib fetch writes it."
 )
 _FAILING: set[str] = set()  # asked last, so that a dead mirror delays one file and not all
-_parse_toml = cache(tomllib.loads)  # a chapter loads the bulletin hundreds of times
+_parse_toml = cache(tomllib.loads)  # every load of the bulletin asks for the list of sources
 
 
 class DataUnavailableError(InputError):
